@@ -1,0 +1,47 @@
+"""The columns of a campaign's two Parquet datasets."""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+RESULTS = pa.schema(
+    [
+        ("instance", pa.string()),
+        ("method", pa.string()),  # the label of a variant, else the method's name
+        ("seed", pa.int64()),
+        ("status", pa.string()),
+        ("makespan", pa.float64()),
+        ("lower_bound", pa.float64()),
+        ("truck", pa.list_(pa.int32())),
+        ("drones", pa.list_(pa.list_(pa.int32()))),
+        ("seconds", pa.float64()),  # worker-seconds
+        ("seconds_to_best", pa.float64()),
+        ("backend", pa.string()),
+        ("error", pa.string()),
+        ("suite", pa.string()),  # null for a user's own file
+        ("customers", pa.int32()),
+        ("algorithm", pa.string()),  # the method's name, whatever its label
+        ("options", pa.string()),  # JSON
+        ("time_limit", pa.float64()),
+        ("lkh", pa.string()),
+        ("machine", pa.string()),  # processor models, joined by "+"
+        ("slices", pa.int32()),
+        ("finished_at", pa.timestamp("ms", tz="UTC")),
+    ]
+)
+
+EVENTS = pa.schema(
+    [
+        ("time", pa.timestamp("ms", tz="UTC")),
+        ("kind", pa.string()),  # improvement, bound, slice (logged at its end), failure, progress
+        ("instance", pa.string()),
+        ("method", pa.string()),
+        ("seed", pa.int64()),
+        ("worker", pa.string()),
+        ("seconds", pa.float64()),  # worker-seconds that the run had used by then
+        ("value", pa.float64()),  # the makespan, the bound, or the seconds that the slice spent in its method
+        ("truck", pa.list_(pa.int32())),  # an improvement's plan; may be null where a better one follows
+        ("drones", pa.list_(pa.list_(pa.int32()))),
+        ("detail", pa.string()),
+    ]
+)

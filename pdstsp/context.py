@@ -1,0 +1,147 @@
+"""What a method is given besides the instance."""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pdstsp.engines import Engines
+from pdstsp.errors import SolverError
+from pdstsp.instance import Floats, Instance
+from pdstsp.solution import TOLERANCE, Plan, evaluate, proves
+
+
+class News(NamedTuple):
+    """What the rest of a run tells one of its slices."""
+
+    plan: Plan | None = None
+    lower_bound: float = 0.0
+    time_limit: float | None = None
+    """A new limit for this slice, counted from its start. Zero stops it."""
+
+
+class Link(Protocol):
+    """A slice's line to whoever runs it. No call may block, and `poll` is called very often."""
+
+    def improved(self, plan: Plan, makespan: float, seconds: float) -> None: ...
+
+    def bounded(self, lower_bound: float, seconds: float) -> None: ...
+
+    def poll(self) -> News | None: ...
+
+
+class Context:
+    """A method's clock, random numbers, engines and incumbent. Users receive one; they do not build it."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        engines: Engines,
+        *,
+        time_limit: float,
+        seed: int,
+        link: Link | None = None,
+        start: News | None = None,
+        part: int = 0,
+        lead: bool = True,
+    ) -> None:
+        """The clock starts here. `part` numbers the slices of a run, and gives each its own random stream. The `lead`
+        slice does the work that a run needs once only, such as a proof. `start` is what the run already knows."""
+        self._started = time.monotonic()
+        self._instance, self._engines, self._link = instance, engines, link
+        self._time_limit, self._part, self._lead = time_limit, part, lead
+        self._incumbent: Plan | None = None
+        self._makespan, self._lower_bound, self._seconds_to_best = math.inf, 0.0, 0.0
+        self.rng = np.random.default_rng([seed, part])
+        engines.forget_usage()
+        self._hear(start)
+
+    @property
+    def incumbent(self) -> Plan | None:
+        """The best plan of this run so far, from this worker or another."""
+        self._listen()
+        return self._incumbent
+
+    @property
+    def makespan(self) -> float:
+        """The incumbent's makespan; infinity before the first plan."""
+        self._listen()
+        return self._makespan
+
+    @property
+    def lower_bound(self) -> float:
+        """The best proven bound of this run so far."""
+        return min(self._lower_bound, self._makespan)
+
+    def elapsed(self) -> float:
+        """Seconds since the method was started."""
+        return time.monotonic() - self._started
+
+    def remaining(self) -> float:
+        """Seconds until the method must return."""
+        self._listen()
+        return max(0.0, self._time_limit - self.elapsed())
+
+    def should_stop(self) -> bool:
+        """Whether time is up, the incumbent is proven optimal, or the campaign is ending."""
+        return self.remaining() <= 0 or proves(self._lower_bound, self._makespan)
+
+    def offer(self, plan: Plan) -> bool:
+        """Evaluate a plan and keep it if it beats the incumbent. Raises PlanError if it is infeasible."""
+        if not self._keep(plan):
+            return False
+        self._seconds_to_best = self.elapsed()
+        if self._link and self._incumbent:
+            self._link.improved(self._incumbent, self._makespan, self._seconds_to_best)
+        return True
+
+    def raise_bound(self, lower_bound: float) -> None:
+        """Report that no plan of the whole problem has a smaller makespan than this."""
+        if not math.isfinite(lower_bound):
+            raise SolverError(f"a lower bound must be a finite number, not {lower_bound}")
+        if lower_bound > self._lower_bound:
+            self._lower_bound = float(lower_bound)
+            self._check_bound()
+            if self._link:
+                self._link.bounded(self.lower_bound, self.elapsed())
+
+    def tour(self, customers: Iterable[int] | None = None, times: Floats | None = None) -> list[int]:
+        """LKH's order of these customers (default: all), from and to the depot. `times` replaces the truck's times."""
+        nodes = range(1, self._instance.customers + 1) if customers is None else customers
+        matrix = self._instance.truck_times if times is None else np.asarray(times, dtype=float)
+        return self._engines.tour(matrix, list(nodes), seed=int(self.rng.integers(1, 2**31)), seconds=self.remaining())
+
+    def split(self, order: Iterable[int]) -> Plan:
+        """The best plan whose truck keeps this order of all the customers."""
+        from pdstsp.splitting import split
+
+        return split(self._instance, list(order), self.should_stop)
+
+    def _keep(self, plan: Plan) -> bool:
+        makespan = evaluate(self._instance, plan)
+        if makespan >= self._makespan * (1 - 1e-12):
+            return False
+        flying = [trips for trips in plan.drones if trips]
+        self._incumbent = Plan(plan.truck, flying + [()] * (self._instance.drones - len(flying)))
+        self._makespan = makespan
+        self._check_bound()
+        return True
+
+    def _check_bound(self) -> None:
+        if self._lower_bound > self._makespan * (1 + TOLERANCE):
+            raise SolverError(f"the lower bound {self._lower_bound} is wrong: a plan has makespan {self._makespan}")
+
+    def _listen(self) -> None:
+        if self._link:
+            self._hear(self._link.poll())
+
+    def _hear(self, news: News | None) -> None:
+        if news is None:
+            return
+        if news.plan is not None:
+            self._keep(news.plan)
+        self._lower_bound = max(self._lower_bound, news.lower_bound)
+        if news.time_limit is not None:
+            self._time_limit = news.time_limit

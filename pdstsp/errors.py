@@ -1,0 +1,26 @@
+"""Errors whose message is written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message is one line: the file, the place and the cause."""
+
+
+class PlanError(ValueError):
+    """A plan that is not feasible for its instance."""
+
+
+class SolverError(RuntimeError):
+    """A method or one of its engines could not do its work."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    if close := get_close_matches(name.casefold(), by_folded, n=1):
+        return InputError(f"unknown {kind} {name!r}; did you mean {by_folded[close[0]]!r}?")
+    choices = f"; choose from {', '.join(names)}" if 0 < len(names) <= 16 else ""
+    return InputError(f"unknown {kind} {name!r}{choices}")

@@ -1,0 +1,1 @@
+"""One file per method. `registry` is how the rest of the project finds them."""

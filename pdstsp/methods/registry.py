@@ -1,0 +1,124 @@
+"""Method names, and users' `file.py:function`, resolved to something that can be sent to a worker and run."""
+
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from hashlib import sha256
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from pdstsp.context import Context
+from pdstsp.errors import InputError, SolverError, unknown
+from pdstsp.instance import Instance
+from pdstsp.methods.options import checked_options
+
+
+class _Entry(NamedTuple):
+    target: str
+    spreads: bool = False
+    lead_share: float = 0.0
+
+
+_BUILT_IN = {
+    "hybrid": _Entry("hybrid:hybrid", spreads=True, lead_share=0.5),
+    "search": _Entry("search:search", spreads=True),
+    "exact": _Entry("exact:exact"),
+    "pds": _Entry("pds:pds"),
+    "fast": _Entry("fast:fast"),
+    "fast-2": _Entry("fast:fast_2"),
+    "fast-3": _Entry("fast:fast_3"),
+    "rrls": _Entry("rrls:rrls", spreads=True),
+}
+NAMES = tuple(_BUILT_IN)
+DEFAULT = "hybrid"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method with every option filled in. It pickles, and carries a user's file with it."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    source: bytes | None = field(default=None, repr=False)
+
+    @property
+    def spreads(self) -> bool:
+        """Whether several slices of one run may work at once. An iteration limit asks for one repeatable slice."""
+        return self.name in _BUILT_IN and _BUILT_IN[self.name].spreads and self.options.get("iterations") is None
+
+    @property
+    def lead_share(self) -> float:
+        """The share of a run's time that its lead slice keeps, however many workers help."""
+        return _BUILT_IN[self.name].lead_share if self.name in _BUILT_IN else 0.0
+
+    @property
+    def source_checksum(self) -> str | None:
+        return None if self.source is None else sha256(self.source).hexdigest()
+
+    def prepare(self) -> None:
+        """Import and compile all that the method needs. Call it before the clock starts; it is quick when repeated."""
+        from pdstsp.methods.warm_up import warm_up
+
+        _function(self.name, self.source)
+        warm_up(self.name)
+
+    def run(self, instance: Instance, context: Context) -> None:
+        """Run to the end. Afterwards the context has an incumbent."""
+        returned = _function(self.name, self.source)(instance, context, **self.options)
+        if returned is not None:
+            context.offer(returned)
+        if context.incumbent is None:
+            raise SolverError(f"{self.name} ended without offering a plan")
+
+
+def resolve(name: str, options: Mapping[str, Any] | None = None) -> Method:
+    """Find a method and check its options, which may be given as text. Raises InputError."""
+    source = None
+    if name not in _BUILT_IN:
+        place, colon, _ = name.rpartition(":")
+        if not colon:
+            if name.endswith(".py"):
+                raise InputError(f"{name}: name the function too, as in {name}:my_function")
+            raise unknown("method", name, NAMES)
+        if place.endswith(".py"):
+            try:
+                source = Path(place).expanduser().read_bytes()
+            except OSError as error:
+                raise InputError(f"{place}: {error.strerror}") from None
+    return Method(name, checked_options(name, _function(name, source), options or {}), source)
+
+
+@cache
+def _function(name: str, source: bytes | None) -> Callable[..., Any]:
+    if name in _BUILT_IN:
+        module_name, _, attribute = _BUILT_IN[name].target.partition(":")
+        return getattr(import_module(f"pdstsp.methods.{module_name}"), attribute)
+    place, _, attribute = name.rpartition(":")
+    try:
+        module = import_module(place) if source is None else _module_from(place, source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{place}{_line_of(error, place)}: {type(error).__name__}: {error}") from None
+    functions = {key: value for key, value in vars(module).items() if callable(value)}
+    if attribute not in functions:
+        raise InputError(f"{place}: {unknown('function', attribute, functions)}")
+    return functions[attribute]
+
+
+def _module_from(path: str, source: bytes) -> ModuleType:
+    module = ModuleType(f"pdstsp_user_{sha256(source).hexdigest()[:16]}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses and pickle look a module up by its name
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _line_of(error: BaseException, path: str) -> str:
+    place, trace = "", error.__traceback__
+    while trace is not None:
+        if trace.tb_frame.f_code.co_filename == path:
+            place = f", line {trace.tb_lineno}"
+        trace = trace.tb_next
+    return place

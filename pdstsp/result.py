@@ -1,0 +1,36 @@
+"""What a run found."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pdstsp.solution import Plan, proves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of one method on one instance with one seed. A failed run has an `error` and no plan."""
+
+    instance: str
+    method: str
+    seed: int
+    status: str
+    makespan: float | None
+    lower_bound: float | None
+    truck: list[int] | None
+    drones: list[list[int]] | None
+    seconds: float
+    seconds_to_best: float | None
+    backend: str
+    error: str | None = None
+
+    @property
+    def plan(self) -> Plan | None:
+        return None if self.truck is None else Plan(self.truck, self.drones or ())
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def status_of(makespan: float, lower_bound: float) -> str:
+    """`optimal` if the bound proves the makespan, else `feasible`."""
+    return "optimal" if proves(lower_bound, makespan) else "feasible"
