@@ -1,0 +1,5 @@
+"""`python -m cluster.cli` is `pdstsp-cluster`."""
+
+from cluster.cli import main
+
+main()
