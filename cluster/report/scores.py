@@ -1,0 +1,111 @@
+"""Gaps, matches and averages. An average over runs of which any has no plan is None: the rest would flatter it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from statistics import fmean, stdev
+from typing import Any, TypeVar
+
+from cluster.report.study import Run, Study, Subject
+from pdstsp.solution import TOLERANCE
+
+Key = TypeVar("Key", bound=Hashable)
+Row = dict[str, Any]
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
+    groups = defaultdict(list)
+    for run in runs:
+        groups[key(run)].append(run)
+    return dict(groups)
+
+
+def by_suite_and_method(study: Study) -> dict[str, dict[str, list[Run]]]:
+    suites = grouped(study.runs, lambda run: run.subject.suite)
+    return {suite: grouped(runs, lambda run: run.method) for suite, runs in suites.items()}
+
+
+def over_all(reduce: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:
+    """`reduce(values)`, or None if there are none or any is unknown."""
+    listed = list(values)
+    known = [value for value in listed if value is not None]
+    return reduce(known) if known and len(known) == len(listed) else None
+
+
+def gap(value: float | None, baseline: float | None) -> float | None:
+    """How far the value lies above the baseline, in percent; exactly 0 when it matches."""
+    if value is None or baseline is None:
+        return None
+    if abs(value - baseline) <= TOLERANCE * baseline:
+        return 0.0
+    return 100 * (value - baseline) / baseline if baseline else math.inf
+
+
+def spread(values: list[float]) -> float:
+    """The sample standard deviation."""
+    return stdev(values) if all(map(math.isfinite, values)) else math.inf
+
+
+class Scores:
+    """Measures runs against the reference value or, where there is none, the best plan of two or more runs."""
+
+    def __init__(self, study: Study) -> None:
+        self.baselines: dict[Subject, float | None] = {}
+        for subject, planned in Counter(run.subject for run in study.runs).items():
+            best = study.best_runs.get(subject)
+            found = best.makespan if best and planned > 1 else None
+            self.baselines[subject] = found if subject.reference is None else subject.reference
+
+    def gap(self, run: Run) -> float | None:
+        return gap(run.makespan, self.baselines[run.subject])
+
+    def of_instance(self, runs: Sequence[Run]) -> Row:
+        """One method's seeds on one instance."""
+        subject = runs[0].subject
+        makespans = [run.makespan for run in runs]
+        best = min((value for value in makespans if value is not None), default=None)
+        return {
+            **self._common(runs),
+            "instance": subject.name,
+            "reference": subject.reference,
+            "best": best,
+            "mean": over_all(fmean, makespans),
+            "spread": over_all(spread, makespans) if len(runs) > 1 else None,
+            "lower_bound": max((run.lower_bound for run in runs if run.lower_bound), default=None),
+            "best_gap": gap(best, self.baselines[subject]),
+        }
+
+    def of_suite(self, runs: Sequence[Run]) -> Row:
+        """One method's runs on one suite."""
+        seeds = [[self.gap(run) for run in own] for own in grouped(runs, lambda run: run.subject).values()]
+        finished = [self.gap(run) for run in runs if run.makespan is not None]
+        repeated = [gaps for gaps in seeds if len(gaps) > 1]
+        return {
+            **self._common(runs),
+            "instances": len(seeds),
+            "best_gap": over_all(fmean, (over_all(min, gaps) for gaps in seeds)) if repeated else None,
+            "gap_spread": over_all(fmean, (over_all(spread, gaps) for gaps in repeated)),
+            "finished_gap": over_all(fmean, finished) if len(finished) < len(runs) else None,
+        }
+
+    def _common(self, runs: Sequence[Run]) -> Row:
+        statuses = Counter(run.status for run in runs)
+        gaps = [self.gap(run) for run in runs]
+        measurable = any(self.baselines[run.subject] is not None for run in runs)
+        seconds = [None if run.makespan is None else run.seconds for run in runs]
+        to_best = [None if run.makespan is None else run.seconds_to_best for run in runs]
+        return {
+            "suite": runs[0].subject.suite,
+            "method": runs[0].method,
+            "runs": len(runs),
+            "failed": statuses["failed"],
+            "missing": statuses["missing"],
+            "matches": sum(value is not None and value <= 0 for value in gaps) if measurable else None,
+            "proofs": statuses["optimal"],
+            "mean_gap": over_all(fmean, gaps),
+            "worst_gap": over_all(max, gaps),
+            "seconds_to_best": over_all(fmean, to_best),
+            "seconds": over_all(fmean, seconds),
+            "worst_seconds": over_all(max, seconds),
+            "gap_against": ("best found" if runs[0].subject.reference is None else "reference") if measurable else None,
+        }

@@ -1,0 +1,76 @@
+"""The tables per suite and per instance."""
+
+from cluster.report.scores import Row, Scores, by_suite_and_method, grouped
+from cluster.report.study import Study
+from cluster.report.table import COST, COUNT, GAP, SECONDS, Column, Table
+
+_RUNS = (
+    Column("runs", "Runs", COUNT),
+    Column("failed", "Failed", COUNT, optional=True),
+    Column("missing", "Missing", COUNT, optional=True),
+)
+_HITS = (Column("matches", "Matches", COUNT), Column("proofs", "Proofs", COUNT))
+_TIMES = (Column("seconds_to_best", "to best", SECONDS, "Seconds"), Column("seconds", "in all", SECONDS, "Seconds"))
+_SUITE_COLUMNS = (
+    Column("suite", "Suite"),
+    Column("method", "Method"),
+    *_RUNS,
+    *_HITS,
+    Column("best_gap", "best", GAP, "Gap %", optional=True),
+    Column("mean_gap", "mean", GAP, "Gap %"),
+    Column("gap_spread", "spread", GAP, "Gap %", optional=True),
+    Column("worst_gap", "worst", GAP, "Gap %"),
+    Column("finished_gap", "so far", GAP, "Gap %", optional=True),
+    *_TIMES,
+)
+_INSTANCE_COLUMNS = (
+    Column("instance", "Instance"),
+    Column("method", "Method"),
+    Column("suite", "Suite"),
+    *_RUNS,
+    Column("reference", "Reference", COST, optional=True),
+    Column("best", "best", COST, "Makespan"),
+    Column("mean", "mean", COST, "Makespan"),
+    Column("spread", "spread", COST, "Makespan", optional=True),
+    Column("lower_bound", "Bound", COST, optional=True),
+    Column("best_gap", "best", GAP, "Gap %"),
+    Column("mean_gap", "mean", GAP, "Gap %"),
+    *_HITS,
+    *_TIMES,
+)
+
+
+def suite_table(study: Study) -> Table:
+    scores = Scores(study)
+    rows = [scores.of_suite(runs) for methods in by_suite_and_method(study).values() for runs in methods.values()]
+    notes = _notes(rows)
+    if any(row["finished_gap"] is not None for row in rows):
+        notes.append("So far: the mean gap of the finished runs alone, which cannot be compared between rows.")
+    if any(row["best_gap"] is not None for row in rows):
+        notes.append("Best and spread: an instance's best seed and its standard deviation, averaged over the suite.")
+    return Table("suites", "Results per suite", _SUITE_COLUMNS, rows, keys=2, notes=notes)
+
+
+def instance_table(study: Study) -> Table:
+    """Rows with a failed run come first, then those with a missing one."""
+    scores = Scores(study)
+    rows = [
+        scores.of_instance(seeds)
+        for runs in grouped(study.runs, lambda run: run.subject).values()
+        for seeds in grouped(runs, lambda run: run.method).values()
+    ]
+    rows.sort(key=lambda row: (not row["failed"], not row["missing"]))
+    return Table("instances", "Results per instance", _INSTANCE_COLUMNS, rows, keys=2, notes=_notes(rows))
+
+
+def _notes(rows: list[Row]) -> list[str]:
+    notes = []
+    if any(row["gap_against"] == "reference" for row in rows):
+        notes.append("A match is a run that reaches the reference value, within a relative 1e-6.")
+    if suites := dict.fromkeys(row["suite"] for row in rows if row["gap_against"] == "best found"):
+        notes.append(f"No reference values for {', '.join(suites)}: gaps and matches are to the best plan found here.")
+    if any(row["gap_against"] is None and not row["failed"] + row["missing"] for row in rows):
+        notes.append("An instance with no reference value and a single run has no gap.")
+    if any(row["failed"] or row["missing"] for row in rows):
+        notes.append("No average is given over runs of which any failed or is missing.")
+    return notes
