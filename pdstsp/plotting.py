@@ -1,0 +1,135 @@
+"""A plan as a picture: the map, and the schedule of each vehicle."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pdstsp.errors import InputError
+from pdstsp.instance import Floats, Instance
+from pdstsp.solution import Plan, vehicle_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+TRUCK_COLOUR = "#33404d"
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b52ab", "#8c6d31")
+STYLE = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "pdstsp"}
+"""Names stay text whatever they hold, and fonts are embedded as publishers ask."""
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_LANDMARKS = 100
+_MOST_LABELS = 30
+
+
+def check_plot_path(path: str | PathLike[str]) -> None:
+    """Raise InputError now, rather than after a long solve, if no picture could be written there."""
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    if file.is_dir():
+        raise InputError(f"{path}: is a folder")
+    if not file.parent.is_dir():
+        raise InputError(f"{path}: the folder {file.parent} does not exist")
+
+
+def plot(instance: Instance, plan: Plan, path: str | PathLike[str]) -> None:
+    """Write the picture in the format that the file's suffix names."""
+    from matplotlib import rc_context
+
+    check_plot_path(path)
+    with rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        try:
+            draw(instance, plan).savefig(Path(path).expanduser(), dpi=150)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+
+
+def draw(instance: Instance, plan: Plan) -> "Figure":
+    from matplotlib.figure import Figure
+
+    times = vehicle_times(instance, plan)
+    flying = [list(trips) for trips in plan.drones if trips]
+    bars_height = min(0.35 + 0.3 * (1 + len(flying)), 4.0)
+    figure = Figure(figsize=(8, 6.6 + bars_height), layout="constrained")
+    map_axes, schedule_axes = figure.subplots(2, height_ratios=(6, bars_height))
+    figure.suptitle(f"{_short(instance.name, 60)}: makespan {max(times):.8g}")
+    _draw_map(map_axes, instance, list(plan.truck), flying)
+    _draw_schedule(schedule_axes, instance, list(plan.truck), flying, max(times))
+    return figure
+
+
+def positions(instance: Instance) -> Floats:
+    """The coordinates or, with none, points whose distances resemble the truck's times (landmark MDS)."""
+    if instance.coordinates is not None:
+        return instance.coordinates
+    times = instance.truck_times
+    landmarks = np.linspace(0, len(times) - 1, min(len(times), _LANDMARKS)).astype(int)
+    distances = np.minimum(times[landmarks], times[:, landmarks].T)
+    for row, node in enumerate(landmarks):  # detours, so that a closed road's huge time does not shape the map
+        np.minimum(distances, distances[:, [node]] + distances[row], out=distances)
+    squares = (distances / (distances.max() or 1.0)) ** 2
+    among = squares[:, landmarks]
+    values, vectors = np.linalg.eigh(-(among - among.mean(0) - among.mean(1)[:, None] + among.mean()) / 2)
+    points = np.zeros((len(times), 2))
+    for axis, value in enumerate(values[::-1][:2]):
+        if value > 1e-9:
+            points[:, axis] = (among.mean(1) - squares.T) @ vectors[:, -1 - axis] / (2 * np.sqrt(value))
+    return points * distances.max()
+
+
+def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]]) -> None:
+    from matplotlib.collections import LineCollection
+
+    points = positions(instance)
+    size = float(np.clip(2500 / (instance.customers + 1), 3, 36))
+    axes.plot(*points[[0, *truck, 0]].T, color=TRUCK_COLOUR, linewidth=min(1.4, size / 6), label="truck")
+    if truck:
+        arrow = {"arrowstyle": "-|>", "color": TRUCK_COLOUR, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", tuple(points[[0, truck[0]]].mean(0)), tuple(points[0]), arrowprops=arrow)
+    could_fly = np.isfinite(instance.drone_times[truck])
+    for chosen, face, label in ((~could_fly, TRUCK_COLOUR, "truck only"), (could_fly, "white", "eligible, driven")):
+        if chosen.any():
+            axes.scatter(*points[truck][chosen].T, s=size, c=face, edgecolors=TRUCK_COLOUR, zorder=3, label=label)
+    for drone, trips in enumerate(flying):
+        colour = COLOURS[drone % len(COLOURS)]
+        flights = [points[[0, customer]] for customer in trips]
+        axes.add_collection(LineCollection(flights, colors=colour, linewidths=0.8, linestyles="--", zorder=1))
+        label = f"drone {drone + 1}" if len(flying) <= len(COLOURS) else "_"
+        axes.scatter(*points[trips].T, s=1.3 * size, c=colour, marker="^", zorder=3, label=label)
+    axes.scatter(*points[0], s=110, c="black", edgecolors="white", marker="s", zorder=4, label="depot")
+    if instance.customers <= _MOST_LABELS:
+        for customer in range(1, instance.customers + 1):
+            name = _short(instance.labels[customer], 20) if instance.labels else str(customer)
+            axes.annotate(name, tuple(points[customer]), (4, 4), textcoords="offset points", fontsize=8)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize=9, columnspacing=1)
+    if instance.coordinates is None:
+        axes.set(xticks=[], yticks=[], xlabel="No coordinates given: the layout follows the truck's travel times")
+
+
+def _draw_schedule(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]], end: float) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    legs = [instance.truck_times[[0, *truck], [*truck, 0]], *(instance.drone_times[trips] for trips in flying)]
+    for vehicle, lengths in enumerate(legs):
+        colour = COLOURS[(vehicle - 1) % len(COLOURS)] if vehicle else TRUCK_COLOUR
+        spans = list(zip(np.cumsum(lengths) - lengths, lengths, strict=True))
+        line = 0.6 if len(spans) <= 150 else 0.0
+        axes.broken_barh(spans, (vehicle - 0.35, 0.7), facecolors=colour, edgecolors="white", linewidth=line)
+    axes.axvline(end, color="black", linewidth=0.8, linestyle=":")
+    axes.yaxis.set_major_locator(MaxNLocator(nbins=16, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda place, _: f"drone {place:.0f}" if place else "truck"))
+    idle = instance.drones - len(flying)
+    axes.set(xlim=(0, 1.02 * end or 1.0), ylim=(len(legs) - 0.4, -0.6))
+    axes.set_xlabel(f"time ({idle} of {instance.drones} drones idle)" if idle else "time")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _short(text: str, most: int) -> str:
+    shown = "".join(character if character.isprintable() else " " for character in text)
+    return shown if len(shown) <= most else f"{shown[: most - 1]}…"
