@@ -1,4 +1,4 @@
-"""The columns of a campaign's two Parquet datasets."""
+"""The columns of a campaign's Parquet datasets."""
 
 import pyarrow as pa
 
@@ -45,3 +45,7 @@ EVENTS = pa.schema(
         ("detail", pa.string()),
     ]
 )
+
+INSTANCES = pa.schema([("name", pa.string()), ("checksum", pa.string()), ("json", pa.large_string())])
+
+RUN_KEY = ("instance", "method", "seed")

@@ -1,0 +1,196 @@
+"""Writing a Parquet dataset that is whole and free of repeats at every instant.
+
+New rows join the last part, which is replaced in one atomic step until it is full. So a flush costs the same however
+long the campaign is, files stay few, and no row is ever in two of them.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import pyarrow as pa
+
+from cluster.store.folder import PRIVATE, Folder, StoreError
+from cluster.store.parts import (
+    DamagedPart,
+    Part,
+    encode,
+    part_path,
+    read_part,
+    replaces,
+    staged_parts,
+    staging_path,
+    to_table,
+    visible_parts,
+)
+
+Row = dict[str, Any]
+Key = tuple[Any, ...]
+MEGABYTE = 1 << 20
+
+
+class Dataset:
+    """Opening it sets damaged parts aside, and lists them in `set_aside` as (old path, new path)."""
+
+    def __init__(self, folder: Folder, name: str, schema: pa.Schema, *, part_rows: int, part_bytes: int) -> None:
+        self._folder, self._name, self._schema = folder, name, schema
+        self._part_rows, self._part_bytes = part_rows, part_bytes
+        self.set_aside: list[tuple[str, str]] = []
+        self._tail = schema.empty_table()
+        self._number = 0
+        self._on_disk = False
+        for part in visible_parts(folder, name):
+            self._open(part)
+
+    def create(self) -> None:
+        """Give an empty dataset a part, so that other programs find its columns."""
+        if not self._on_disk:
+            self._append([])
+
+    def _open(self, part: Part) -> None:
+        if part.span and part.span.stop > self._number:
+            self._tail, self._number = self._schema.empty_table(), part.span.stop
+        try:
+            table = read_part(self._folder, part.path, self._schema)
+            self._index(part.path, table)
+        except DamagedPart:
+            self._set_aside(part.path)
+            return
+        self._on_disk = True
+        if part.path == part_path(self._name, self._number - 1) and not self._is_full(table):
+            self._tail, self._number = table, self._number - 1
+
+    def _index(self, path: str, table: pa.Table) -> None:
+        """Learn that the rows of `table` are in the part at `path`."""
+
+    def _set_aside(self, path: str) -> None:
+        taken = self._folder.files("damaged")
+        name = path.replace("/", "-") + ".damaged"
+        while name in taken:
+            name = f"again-{name}"
+        self._folder.move(path, f"damaged/{name}")
+        self.set_aside.append((path, f"damaged/{name}"))
+
+    def _is_full(self, table: pa.Table) -> bool:
+        return bool(table.num_rows >= self._part_rows or table.nbytes >= self._part_bytes)
+
+    def _append(self, rows: list[Row]) -> None:
+        """Nothing changes, here or on disk, if the write fails."""
+        path, added = part_path(self._name, self._number), to_table(rows, self._schema)
+        tail = pa.concat_tables([self._tail, added]).combine_chunks()
+        self._folder.write(path, encode(tail))
+        self._index(path, added)
+        self._tail, self._on_disk = tail, True
+        if self._is_full(tail):
+            self._tail, self._number = self._schema.empty_table(), self._number + 1
+
+
+class KeyedDataset(Dataset):
+    """At most one row per key. A new row for an old key takes the old row's place, within the same file."""
+
+    def __init__(self, folder: Folder, name: str, schema: pa.Schema, key: tuple[str, ...], **limits: int) -> None:
+        self._key = key
+        self._paths: dict[Key, str] = {}
+        self._pending: dict[Key, Row] = {}
+        super().__init__(folder, name, schema, **limits)
+
+    def put(self, row: Row) -> None:
+        self._pending[tuple(row[column] for column in self._key)] = row
+
+    def flush(self) -> None:
+        by_path: dict[str | None, dict[Key, Row]] = defaultdict(dict)
+        for key, row in self._pending.items():
+            by_path[self._paths.get(key)][key] = row
+        for path, rows in by_path.items():
+            if path is None:
+                self._append(list(rows.values()))
+            else:
+                self._replace(path, rows)
+        self._pending.clear()
+
+    def _keys(self, table: pa.Table) -> list[Key]:
+        return list(zip(*(table[column].to_pylist() for column in self._key), strict=True))
+
+    def _index(self, path: str, table: pa.Table) -> None:
+        keys = self._keys(table)
+        if len(set(keys)) < len(keys) or any(key in self._paths for key in keys):
+            raise DamagedPart("it repeats rows")
+        self._paths.update(dict.fromkeys(keys, path))
+
+    def _replace(self, path: str, rows: dict[Key, Row]) -> None:
+        is_tail = path == part_path(self._name, self._number)
+        try:
+            old = self._tail if is_tail else read_part(self._folder, path, self._schema)
+        except (DamagedPart, FileNotFoundError):
+            raise StoreError(f"{self._folder.location}: {path} was damaged or deleted during the run") from None
+        kept = old.filter(pa.array([key not in rows for key in self._keys(old)], pa.bool_()))
+        table = pa.concat_tables([kept, to_table(list(rows.values()), self._schema)])
+        self._folder.write(path, encode(table))
+        if is_tail:
+            self._tail = table
+
+
+class Log(Dataset):
+    """Rows are only ever added, and there are many, so full parts are merged.
+
+    The merged file waits out of sight while its sources are deleted. Other programs may miss those rows for that
+    instant, but never see them twice; our reader looks in both places, and the next writer finishes the move.
+    """
+
+    MERGE_EVERY = 16
+    MERGED_BYTES = 16 * MEGABYTE
+
+    def __init__(self, folder: Folder, name: str, schema: pa.Schema, **limits: int) -> None:
+        self._pending: list[Row] = []
+        for staged in staged_parts(folder, name):
+            _finish_merge(folder, name, staged)
+        super().__init__(folder, name, schema, **limits)
+
+    def add(self, row: Row) -> None:
+        self._pending.append(row)
+
+    def flush(self) -> None:
+        if not self._pending:
+            return
+        self._append(self._pending)
+        self._pending = []
+        if not self._tail.num_rows and self._number % self.MERGE_EVERY == 0:
+            self._merge([part for part in visible_parts(self._folder, self._name) if len(part.span) == 1])
+
+    def compact(self) -> None:
+        """Merge all that is small. No rows may follow."""
+        self._merge([part for part in visible_parts(self._folder, self._name) if part.span])
+
+    def _merge(self, parts: list[Part]) -> None:
+        groups: list[list[Part]] = []
+        for part in parts:
+            follows = groups and groups[-1][-1].span.stop == part.span.start
+            if follows and sum(other.size for other in groups[-1]) + part.size <= self.MERGED_BYTES:
+                groups[-1].append(part)
+            else:
+                groups.append([part])
+        for group in groups:
+            if len(group) > 1:
+                self._merge_neighbours(group)
+
+    def _merge_neighbours(self, group: list[Part]) -> None:
+        try:
+            tables = [read_part(self._folder, part.path, self._schema) for part in group]
+        except (DamagedPart, FileNotFoundError):
+            return  # the next writer sets it aside, and says so
+        staged = staging_path(part_path(self._name, group[0].span[0], group[-1].span[-1]))
+        data = encode(pa.concat_tables(tables))
+        self._folder.write(staged, data)
+        _finish_merge(self._folder, self._name, Part(staged, data.size))
+
+
+def _finish_merge(folder: Folder, dataset: str, staged: Part) -> None:
+    for part in visible_parts(folder, dataset):
+        if replaces(staged, part):
+            folder.delete(part.path)
+    folder.move(staged.path, part_path(dataset, staged.span[0], staged.span[-1]))
+
+
+def remove_drafts(folder: Folder) -> None:
+    for name in folder.files(PRIVATE):
+        if name.endswith(".draft") and "lease-" not in name:
+            folder.delete(f"{PRIVATE}/{name}")

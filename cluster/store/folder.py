@@ -1,0 +1,135 @@
+"""Whole files in a local folder or under an S3 prefix. A write is all or nothing, and durable once it returns."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+from urllib.request import url2pathname
+
+import pyarrow as pa
+from pyarrow import fs
+
+from pdstsp.errors import InputError
+
+PRIVATE = ".pdstsp"
+"""Holds the lock and unfinished files, out of sight of anyone who reads the datasets."""
+
+
+class StoreError(RuntimeError):
+    """The campaign cannot be read or saved: a full disk, a lost lock, a store that does not answer."""
+
+
+class Folder:
+    """Paths are relative and use "/". A missing file raises FileNotFoundError, any other trouble StoreError."""
+
+    def __init__(self, location: str, system: fs.FileSystem, root: str) -> None:
+        self.location = location
+        self.root = root
+        self._system = system
+
+    def files(self, folder: str = "") -> dict[str, fs.FileInfo]:
+        """What lies directly in `folder`, by name. Empty if there is no such folder."""
+        selector = fs.FileSelector(self._path(folder), allow_not_found=True)
+        with self._trying("list", folder):
+            return {info.base_name: info for info in self._system.get_file_info(selector)}
+
+    def read(self, path: str) -> bytes:
+        with self._trying("read", path), self._system.open_input_stream(self._path(path), compression=None) as stream:
+            return bytes(stream.read())
+
+    def write(self, path: str, data: bytes | pa.Buffer) -> None:
+        with self._trying("write", path), self._system.open_output_stream(self._path(path), compression=None) as stream:
+            stream.write(data)
+
+    def move(self, source: str, target: str) -> None:
+        with self._trying("move", source):
+            self._system.move(self._path(source), self._path(target))
+
+    def delete(self, path: str) -> None:
+        with suppress(FileNotFoundError), self._trying("delete", path):
+            self._system.delete_file(self._path(path))
+
+    def _path(self, path: str) -> str:
+        return f"{self.root}/{path}" if path else self.root
+
+    @contextmanager
+    def _trying(self, verb: str, path: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if isinstance(error, FileNotFoundError) and verb in ("read", "delete"):
+                raise
+            cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+            raise StoreError(f"{self.location}: cannot {verb} {path or 'the folder'}: {cause}") from None
+
+
+class LocalFolder(Folder):
+    def __init__(self, location: str, path: str) -> None:
+        super().__init__(location, fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(path)))
+        if os.path.exists(self.root) and not os.path.isdir(self.root):
+            raise InputError(f"{location}: is a file, but a campaign is a folder")
+
+    def read(self, path: str) -> bytes:
+        with self._trying("read", path):
+            return Path(self.root, path).read_bytes()
+
+    def write(self, path: str, data: bytes | pa.Buffer) -> None:
+        draft = Path(self.root, PRIVATE, f"{path.replace('/', '-')}.draft")
+        with self._trying("write", path):
+            try:
+                with draft.open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                self._rename(draft, Path(self.root, path))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def move(self, source: str, target: str) -> None:
+        with self._trying("move", source):
+            self._rename(Path(self.root, source), Path(self.root, target))
+
+    @staticmethod
+    def _rename(source: Path, target: Path) -> None:
+        target.parent.mkdir(exist_ok=True)
+        os.replace(source, target)
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # some network file systems cannot sync a folder
+                os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def open_folder(location: str) -> Folder:
+    """The folder that a path, a file:// URI or an s3:// URI names. Nothing is created."""
+    scheme, marked, _ = location.partition("://")
+    if not location:
+        raise InputError("the name of the campaign's folder is empty")
+    if not marked:
+        return LocalFolder(location, location)
+    if scheme == "file":
+        return LocalFolder(location, url2pathname(urlsplit(location).path))
+    if scheme == "s3":
+        return _s3_folder(location)
+    raise InputError(f"{scheme}:// is not supported: a campaign is a local folder or s3://BUCKET/PREFIX")
+
+
+def _s3_folder(location: str) -> Folder:
+    place, _, query = location.removeprefix("s3://").partition("?")
+    if "@" in place and ":" in place.partition("@")[0]:
+        raise InputError("an s3:// address must hold no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+    if not place.partition("/")[0]:
+        raise InputError(f"{location}: name a bucket, as in s3://BUCKET/PREFIX")
+    options = {"allow_delayed_open": "true"}  # one request for a small file instead of three
+    if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
+        options["region"] = region
+    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+        options["endpoint_override"] = endpoint
+    options.update(parse_qsl(query))
+    try:
+        system, root = fs.FileSystem.from_uri(f"s3://{quote(place.rstrip('/'))}?{urlencode(options)}")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{location}: {' '.join(str(error).split())}") from None
+    return Folder(location, system, root)

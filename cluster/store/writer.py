@@ -1,0 +1,130 @@
+"""The one writer of a campaign."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, Self
+
+from cluster.store.datasets import MEGABYTE, KeyedDataset, Log, Row, remove_drafts
+from cluster.store.folder import PRIVATE, StoreError, open_folder
+from cluster.store.lock import take_lock
+from cluster.store.manifest import MANIFEST, read_manifest, write_manifest
+from cluster.store.reader import StoredCampaign
+from cluster.store.schema import EVENTS, INSTANCES, RESULTS, RUN_KEY
+from pdstsp.errors import InputError
+from pdstsp.instance import Instance
+
+_LITTER = {"", ".DS_Store", "lost+found"}
+_CONSEQUENCES = {"results": "; its runs will be redone", "events": "; finished runs are not affected", "instances": ""}
+
+
+class CampaignWriter:
+    """A context manager that holds the campaign's lock. Rows are safe once `flush` has returned."""
+
+    def __init__(self, out: str) -> None:
+        self.location = str(out)
+        self.stored: StoredCampaign | None = None
+        """What an earlier coordinator left; None for a new campaign."""
+        self.notices: list[str] = []
+        self._folder = open_folder(self.location)
+        self._closed = True
+
+    def __enter__(self) -> Self:
+        try:
+            self._refuse_other_folders()
+            self._lock = take_lock(self._folder)
+        except StoreError as error:
+            raise InputError(str(error)) from None
+        try:
+            self._recover()
+        except BaseException:
+            self._lock.release()
+            raise
+        self._closed = False
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            with suppress(StoreError):  # the first error is the one to report
+                self.close(quick=True)
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        self._lock.check()
+        write_manifest(self._folder, manifest)
+        self._results.create()
+        self._events.create()
+
+    def add_instances(self, instances: Iterable[Instance]) -> None:
+        """Store those that are not stored yet, at once."""
+        from pdstsp.formats import to_json
+
+        self._lock.check()
+        waiting = 0
+        for instance in instances:
+            if self._checksums.get(instance.name) != instance.checksum:
+                text = to_json(instance)
+                self._instances.put({"name": instance.name, "checksum": instance.checksum, "json": text})
+                self._checksums[instance.name] = instance.checksum
+                waiting += len(text)
+            if waiting > 16 * MEGABYTE:
+                self._instances.flush()
+                waiting = 0
+        self._instances.flush()
+
+    def has_instance(self, name: str) -> bool:
+        return name in self._checksums
+
+    def add_result(self, row: Row) -> None:
+        """Takes the place of an earlier row of the same run."""
+        self._results.put(row)
+
+    def add_event(self, row: Row) -> None:
+        self._events.add(row)
+
+    def flush(self) -> None:
+        """After a StoreError the rows are still held, and it may be called again."""
+        self._lock.check()
+        self._results.flush()
+        self._events.flush()
+
+    def close(self, quick: bool = False) -> None:
+        """Flush, merge small files unless `quick`, and release the lock."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            self.flush()
+            if not quick:
+                with suppress(StoreError):  # all is saved; no room to merge is no reason to fail
+                    self._events.compact()
+        finally:
+            self._lock.release()
+
+    def _refuse_other_folders(self) -> None:
+        if read_manifest(self._folder) is not None:
+            return
+        names = self._folder.files().keys() - _LITTER
+        if PRIVATE in names:  # ours, stopped before it had a manifest
+            names -= {PRIVATE, "instances", MANIFEST}
+        if names and read_manifest(self._folder) is None:
+            raise InputError(
+                f"{self.location}: not a campaign (it holds {min(names)!r} but no {MANIFEST}); "
+                "give --out a new or empty folder"
+            )
+
+    def _recover(self) -> None:
+        folder = self._folder
+        manifest = read_manifest(folder)
+        remove_drafts(folder)
+        self._results = KeyedDataset(folder, "results", RESULTS, RUN_KEY, part_rows=2048, part_bytes=4 * MEGABYTE)
+        self._events = Log(folder, "events", EVENTS, part_rows=4096, part_bytes=MEGABYTE)
+        self._instances = KeyedDataset(
+            folder, "instances", INSTANCES, ("name",), part_rows=100_000, part_bytes=16 * MEGABYTE
+        )
+        self._checksums = StoredCampaign(folder, {}).checksums()
+        for old, new in self._results.set_aside + self._events.set_aside + self._instances.set_aside:
+            consequence = _CONSEQUENCES[old.partition("/")[0]]
+            self.notices.append(f"{self.location}: {old} is damaged and was set aside as {new}{consequence}")
+        if manifest is not None:
+            self.stored = StoredCampaign(folder, manifest)
