@@ -1,0 +1,85 @@
+"""The names of the published instances and of their stand-ins, and the reference values."""
+
+import csv
+import re
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+SUITES = ("mc10", "mc20", "tsplib", "large")
+ALL_BENCHMARKS = ("mc10", "mc20", "tsplib")
+SMOKE_NAMES = ("gen-mc10-050-1", "gen-mc10-080-2", "gen-mc10-110-3", "gen-tsp14-80-2-1-1", "gen-tsp16-60-2-2-2")
+AUTHORS = {
+    "mc10": "Murray and Chu (2015)",
+    "mc20": "Murray and Chu (2015)",
+    "tsplib": "Mbiadou Saleu et al. (2018)",
+    "large": "Nguyen et al. (4OR)",
+}
+
+
+class Listed(NamedTuple):
+    name: str
+    suite: str
+    customers: int
+    published: bool
+
+
+def datasets_folder() -> Path:
+    """Beside the package in a checkout, and inside it in a wheel."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "datasets"
+    return inside if (inside / "sources.toml").is_file() else package.parent / "datasets"
+
+
+def reference(name: str) -> float | None:
+    """The optimum or best known value of a published instance. It serves reports and tests, never a method."""
+    row = _rows().get(name, ("", {}))[1]
+    return row.get("optimum", row.get("best_known"))
+
+
+def paper_columns(name: str) -> dict[str, float]:
+    """The published figures of a `tsplib` instance, by column. Empty for any other name."""
+    suite, row = _rows().get(name, ("", {}))
+    return dict(row) if suite == "tsplib" else {}
+
+
+@cache
+def listed() -> dict[str, Listed]:
+    """Every instance that loads by name: the published ones in their tables' order, then the generated ones."""
+    published = [Listed(name, suite, _customers(name), True) for name, (suite, _) in _rows().items()]
+    generated = [Listed(name, "smoke", _customers(name), False) for name in SMOKE_NAMES]
+    stand_in = [item._replace(name=stand_ins()[item.name], published=False) for item in published]
+    names = {item.name for item in stand_in}
+    return {item.name: item for item in [*published, *stand_in, *(one for one in generated if one.name not in names)]}
+
+
+@cache
+def stand_ins() -> dict[str, str]:
+    """For each published name, the generated instance of the same size and settings."""
+    names = {}
+    folders: dict[str, dict[str, int]] = {"mc10": {}, "mc20": {}}
+    for name, (suite, _) in _rows().items():
+        base, _, settings = name.partition("-")
+        if suite in folders:
+            folder, drones = settings.split("-")
+            number = folders[suite].setdefault(folder, len(folders[suite]) + 1)
+            names[name] = f"gen-{suite}-{number:03}-{drones}"
+        else:
+            names[name] = f"gen-{'map' if base.isdigit() else 'tsp'}{_customers(name)}-{settings}"
+    return names
+
+
+def _customers(name: str) -> int:
+    return int(re.findall("[0-9]+", name)[0])
+
+
+@cache
+def _rows() -> dict[str, tuple[str, dict[str, float]]]:
+    rows = {}
+    for table in ("murray_chu", "tsplib", "large"):
+        with (datasets_folder() / f"{table}.csv").open(newline="", encoding="utf-8") as file:
+            for row in csv.DictReader(file):
+                name = row.pop("instance")
+                suite = name.partition("-")[0] if table == "murray_chu" else table
+                rows[name] = suite, {column: float(value) for column, value in row.items() if value}
+    return rows

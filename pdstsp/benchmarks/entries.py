@@ -1,0 +1,61 @@
+"""An instance that a campaign can list now and load later, and the entries of the named instances."""
+
+from dataclasses import dataclass, field, replace
+
+from pdstsp.benchmarks import generators
+from pdstsp.benchmarks.catalogue import SMOKE_NAMES, Listed, listed
+from pdstsp.benchmarks.published import published_draft
+from pdstsp.formats.building import build
+from pdstsp.formats.draft import Draft, Overrides
+from pdstsp.instance import Instance
+
+_PATTERNS = {"r": "uniform", "c": "clustered", "rc": "mixed"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`suite` is None for a user's file. `published` is true only for a published instance that no flag changed."""
+
+    name: str
+    suite: str | None
+    customers: int
+    published: bool
+    draft: Draft = field(repr=False, compare=False)
+    overrides: Overrides = field(default_factory=Overrides, repr=False)
+
+    def load(self) -> Instance:
+        return build(self.draft, self.name, self.overrides)
+
+
+def named_entry(name: str, overrides: Overrides) -> Entry:
+    """An instance that flags have changed gets another name, so that no reference value is applied to it."""
+    item = listed()[name]
+    overrides.refuse(name, ("encoding", "decimal"), "it is a named instance, not a file")
+    draft = published_draft(item.suite, name) if item.published else replace(_generated_draft(item), place=name)
+    entry = Entry(*item, draft)
+    if overrides == Overrides() or (changed := build(draft, name, overrides)).checksum == entry.load().checksum:
+        return entry
+    return Entry(f"{name}+modified", item.suite, changed.customers, False, draft, overrides)
+
+
+def smoke_entries() -> list[Entry]:
+    """A few small generated instances of both recipes."""
+    return [replace(named_entry(name, Overrides()), suite="smoke") for name in SMOKE_NAMES]
+
+
+def _generated_draft(item: Listed) -> Draft:
+    _, base, *settings = item.name.split("-")
+    size = item.customers
+    if base.startswith("mc"):
+        # 120 maps: four shares within range, by three depots, by ten draws.
+        number, drones = map(int, settings)
+        in_range, depot = 20 * (1 + (number - 1) // 30), ("centre", "edge", "corner")[(number - 1) // 10 % 3]
+        return replace(generators.murray_chu(size, f"{base}-{number}", in_range=in_range, depot=depot), drones=drones)
+    if base.startswith("tsp"):
+        percent, speed, drones, place = map(int, settings)
+        pattern = generators.PATTERNS[size % 3]
+        draft = generators.saleu(size, base, eligible=percent, depot=("centre", "corner")[place - 1], pattern=pattern)
+        return replace(draft, drones=drones, drone_speed=float(speed))
+    kind, where, fleet = settings
+    depot = "centre" if where == "c" else "corner"
+    return replace(generators.saleu(size, f"{base}-{kind}", depot=depot, pattern=_PATTERNS[kind]), drones=int(fleet))

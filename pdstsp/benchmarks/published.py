@@ -1,0 +1,54 @@
+"""The published instances, read straight from their archives by the readers that users' files get."""
+
+import io
+from dataclasses import replace
+from functools import lru_cache
+from zipfile import ZipFile
+
+from pdstsp.benchmarks.archives import Archive, archive_of, obtain
+from pdstsp.formats import murray_chu
+from pdstsp.formats.draft import Draft
+from pdstsp.formats.recognition import read_text
+from pdstsp.formats.text import Source, decode
+
+_LARGE = "pdstsp-upload 2"
+
+
+def published_draft(suite: str, name: str) -> Draft:
+    base, *settings = name.split("-")
+    if suite in ("mc10", "mc20"):
+        folder, drones = settings
+        draft = replace(_folder(suite, f"Instances/PDSTSP_{suite[2:]}_customer_problems/{folder}"), drones=int(drones))
+    elif suite == "tsplib":
+        percent, speed, drones, depot = settings
+        draft = _file(suite, f"Instances/Instances_{base}/{base}_{int(depot) - 1}_{percent}.csv")
+        draft = replace(draft, drones=int(drones), truck_speed=1.0, drone_speed=float(speed))
+    else:
+        file = f"new/{name}" if base.isdigit() else f"tsplib/{base}.tsp-{'-'.join(settings)}"
+        draft = _file(suite, f"{_LARGE}/instances/{file}.txt")
+    return replace(draft, place=name, layout=f"an instance of the published suite {suite}", notes=())
+
+
+def published_plans() -> Source:
+    """bks.txt: the plans of Nguyen et al. for `tsplib` and `large`."""
+    return _member("large", f"{_LARGE}/bks.txt")
+
+
+@lru_cache(maxsize=512)
+def _folder(suite: str, folder: str) -> Draft:
+    return murray_chu.read_murray_chu(folder, {name: _member(suite, f"{folder}/{name}") for name in murray_chu.FILES})
+
+
+@lru_cache(maxsize=512)
+def _file(suite: str, member: str) -> Draft:
+    return read_text(_member(suite, member))
+
+
+def _member(suite: str, member: str) -> Source:
+    return decode(member, _opened(archive_of(suite)).read(member))
+
+
+@lru_cache(maxsize=4)
+def _opened(archive: Archive) -> ZipFile:
+    """In memory, so that a campaign does not depend on the file staying in place."""
+    return ZipFile(io.BytesIO(obtain(archive).read_bytes()))

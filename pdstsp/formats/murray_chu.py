@@ -1,0 +1,84 @@
+"""A folder of Murray and Chu (2015): truck and drone minutes over nodes 0..n+1, where n+1 is the depot again."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import dropwhile
+
+import numpy as np
+
+from pdstsp.errors import InputError
+from pdstsp.formats.draft import Draft
+from pdstsp.formats.matrices import csv_numbers
+from pdstsp.formats.node_list import MURRAY_CHU_ENDURANCE
+from pdstsp.formats.sheet import read_rows
+from pdstsp.formats.table import read_table
+from pdstsp.formats.text import Source
+from pdstsp.instance import Floats, check_size
+
+FILES = ("tau.csv", "tauprime.csv", "Cprime.csv", "nodes.csv")
+
+
+def read_murray_chu(place: str, files: Mapping[str, Source], decimal: str | None = None) -> Draft:
+    """`files` are those of FILES that exist. nodes.csv gives the coordinates, and can stand in for Cprime.csv."""
+    for name in ("tau.csv", "tauprime.csv", *(() if "nodes.csv" in files else ("Cprime.csv",))):
+        if name not in files:
+            raise InputError(f"{place}: {name} is missing from this Murray-Chu folder")
+    drives, flights = _matrix(files["tau.csv"]), _matrix(files["tauprime.csv"])
+    if len(flights) != len(drives):
+        raise files["tauprime.csv"].error(f"it has {len(flights)} rows, but tau.csv has {len(drives)}")
+    if drives[0, -1] != 0:
+        raise files["tau.csv"].error("the last node must be the depot again, but the first row does not end in 0")
+    customers = len(drives) - 2
+    nodes = read_rows(read_table(files["nodes.csv"], decimal)) if "nodes.csv" in files else None
+    if nodes and nodes.rows != customers + 1:
+        raise files["nodes.csv"].error(f"it has {nodes.rows - 1} customers, but tau.csv has {customers}")
+    truck_times = drives[:-1, :-1].copy()
+    truck_times[:, 0] = drives[:-1, -1]
+    return Draft(
+        place=place,
+        layout="a Murray-Chu folder",
+        truck_times=truck_times,
+        drone_times=flights[0, :-1] + flights[:-1, -1],
+        points=nodes.points if nodes else None,
+        truck_only=_heavy(files["Cprime.csv"], customers) if "Cprime.csv" in files or not nodes else nodes.truck_only,
+        endurance=MURRAY_CHU_ENDURANCE,
+        miles_and_minutes=True,
+    )
+
+
+def _number_lines(source: Source) -> Iterator[tuple[int, Floats]]:
+    """Each line's numbers, after any title."""
+    for line, text in dropwhile(lambda item: not re.match(r'["\s]*[-+.]?[0-9]', item[1]), source.lines()):
+        if len(text) > 2**20:
+            raise source.error("this row is too long for the limit on customers", line)
+        if len(numbers := csv_numbers(source, line, text)):
+            yield line, numbers
+
+
+def _matrix(source: Source) -> Floats:
+    rows: list[Floats] = []
+    for line, numbers in _number_lines(source):
+        with source.blamed(line):
+            if not rows:
+                check_size(len(numbers) - 2)
+            elif len(numbers) != len(rows[0]):
+                raise InputError(f"the matrix is ragged: this row has {len(numbers)} values, the first {len(rows[0])}")
+            elif len(rows) == len(numbers):
+                raise InputError(f"the matrix must be square, but has more than {len(rows)} rows")
+        rows.append(numbers)
+    if not rows or len(rows) != len(rows[0]):
+        raise source.error(f"expected a square matrix, found {len(rows)} rows of {len(rows[0]) if rows else 0} values")
+    return np.array(rows)
+
+
+def _heavy(source: Source, customers: int) -> frozenset[int]:
+    """The customers that Cprime.csv does not list."""
+    everyone = frozenset(range(1, customers + 1))
+    light: set[float] = set()
+    for line, numbers in _number_lines(source):
+        light.update(numbers.tolist())
+        for stranger in sorted(light - everyone):
+            raise source.error(f"{stranger:g} is not a customer: they are 1 to {customers}", line)
+    if not light and source.text.strip():
+        raise source.error("expected the numbers of the customers that a drone can carry", 1)
+    return everyone - light

@@ -1,0 +1,127 @@
+"""Rows of `id x y flag` without a heading, as all three benchmark sets are published, and bare `id x y` lists."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdstsp.formats.draft import Draft
+from pdstsp.formats.preamble import read_preamble
+from pdstsp.formats.table import Row, Table, is_number, whole_number
+from pdstsp.instance import Floats
+
+MURRAY_CHU_MPH = 25.0
+MURRAY_CHU_ENDURANCE = 30.0
+_EXPECTED = (
+    "expected rows of `id x y`, rows of `id x y flag`, a header with x and y or latitude and longitude, TSPLIB or JSON"
+)
+
+
+def read_node_list(table: Table) -> Draft:
+    start = next((index for index, row in enumerate(table.rows) if is_data(row)), None)
+    if start is None:
+        raise table.source.error(f"no instance recognised: {_EXPECTED}", table.rows[0].line if table.rows else 1)
+    rows = data_rows(table.rows[start:])
+    preamble = read_preamble(table, table.rows[:start], len(rows))
+    comments = [row.line for row in table.rows[start:] if _is_comment(row)]
+    if comments:
+        preamble.notes.append(f"skipped comments, the first on line {comments[0]}")
+    _check_widths(table, rows)
+    points = table.numbers(rows, {"x": 1, "y": 2})
+    draft = Draft(
+        place=table.source.place, layout="a list of `id x y`", notes=tuple(preamble.notes), **preamble.settings
+    )
+    if len(rows[0].cells) == 4:
+        return _with_flags(table, rows, points, draft, has_settings=bool(preamble.settings))
+    starts_at_depot = whole_number(rows[0].cells[0]) == 0
+    if starts_at_depot and _ends_at_depot(rows, points) and whole_number(rows[-1].cells[0]) == 0:
+        rows, points, draft = _without_last(rows, points, draft)
+    return replace(draft, points=points, labels=node_ids(table, rows), depot=0 if starts_at_depot else None)
+
+
+def is_data(row: Row) -> bool:
+    """Whether the row is meant as a node, even a damaged one: such a row is never skipped as a title."""
+    cells = row.filled
+    if len(cells) < 2 or _is_comment(row):
+        return False
+    numbers = sum(map(is_number, cells))
+    return (numbers >= 2 and numbers >= len(cells) - 1) or (whole_number(cells[0]) in (0, 1) and len(cells) in (3, 4))
+
+
+def data_rows(rows: list[Row]) -> list[Row]:
+    """These rows without comments, padding and a closing EOF."""
+    rows = [Row(row.line, row.filled) for row in rows if not _is_comment(row)]
+    return rows[:-1] if rows[-1].cells[0].upper() == "EOF" else rows
+
+
+def node_ids(table: Table, rows: list[Row]) -> tuple[str, ...]:
+    """The first cell of each row, which must be a whole number of its own."""
+    lines: dict[int, int] = {}
+    for row in rows:
+        number = whole_number(row.cells[0])
+        if number is None:
+            raise table.source.error(
+                f"the id {row.cells[0][:40]!r} is not a whole number; for names, add a header such as name,x,y",
+                row.line,
+            )
+        if lines.setdefault(number, row.line) != row.line:
+            raise table.source.error(f"duplicate id {number}, first used on line {lines[number]}", row.line)
+    return tuple(map(str, lines))
+
+
+def _is_comment(row: Row) -> bool:
+    return row.filled[0].startswith(("#", "%", "//")) and not row.filled[0].endswith(("!", "?", "#N/A"))
+
+
+def _check_widths(table: Table, rows: list[Row]) -> None:
+    width = len(rows[0].cells)
+    if width not in (3, 4):
+        raise table.source.error(f"this row has {width} values: {_EXPECTED}", rows[0].line)
+    for row in rows:
+        if len(row.cells) != width:
+            raise table.source.error(
+                f"this row has {len(row.cells)} values, but line {rows[0].line} has {width}", row.line
+            )
+
+
+def _with_flags(table: Table, rows: list[Row], points: Floats, draft: Draft, *, has_settings: bool) -> Draft:
+    """The first row is the depot, and flag 1 means truck only."""
+    first, last = (whole_number(row.cells[0]) for row in (rows[0], rows[-1]))
+    if 0 in (whole_number(row.cells[0]) for row in rows) and first != 0:
+        raise table.source.error("the first row must be the depot, but id 0 comes further down", rows[0].line)
+    if _ends_at_depot(rows, points):
+        if last == first or (not has_settings and whole_number(rows[-1].cells[3]) != 1):
+            rows, points, draft = _without_last(rows, points, draft)
+        else:
+            draft = replace(draft, notes=(*draft.notes, f"line {rows[-1].line} is a customer who lives at the depot"))
+    for row in rows[1:]:
+        if whole_number(row.cells[3]) not in (0, 1):
+            raise table.source.error(f"the flag is {row.cells[3][:40]!r}, but must be 1 (truck only) or 0", row.line)
+    truck_only = frozenset(node for node, row in enumerate(rows) if node and whole_number(row.cells[3]))
+    draft = replace(draft, points=points, labels=node_ids(table, rows), truck_only=truck_only)
+    if whole_number(rows[0].cells[3]) not in (0, 1):
+        return _as_murray_chu(table, rows[0], draft)
+    authors = "Nguyen et al." if has_settings else "Mbiadou Saleu et al."
+    return replace(draft, layout=f"the layout of {authors} (flag 1 is truck only)")
+
+
+def _as_murray_chu(table: Table, depot: Row, draft: Draft) -> Draft:
+    """The depot's last cell is the drone's speed in miles a minute. The published 0.4 is 25 miles an hour, rounded."""
+    speed = float(table.numbers([depot], {"the depot's last cell": 3}, small=True)[0, 0])
+    if not 1e-9 < speed < 1e9:
+        raise table.source.error(f"the depot's last cell is {speed:g}, neither a flag nor a drone's speed", depot.line)
+    return replace(
+        draft,
+        layout="a Murray-Chu nodes.csv (flag 1 is truck only; its coordinates are rounded, the folder's times are not)",
+        miles_and_minutes=True,
+        truck_speed=draft.truck_speed or MURRAY_CHU_MPH,
+        drone_speed=draft.drone_speed or (MURRAY_CHU_MPH if speed == 0.4 else speed * 60),
+        endurance=MURRAY_CHU_ENDURANCE if draft.endurance is None else draft.endurance,
+    )
+
+
+def _ends_at_depot(rows: list[Row], points: Floats) -> bool:
+    return len(rows) > 1 and np.array_equal(points[0], points[-1])
+
+
+def _without_last(rows: list[Row], points: Floats, draft: Draft) -> tuple[list[Row], Floats, Draft]:
+    return rows[:-1], points[:-1], replace(draft, notes=(*draft.notes, "the last row repeats the depot"))

@@ -1,0 +1,152 @@
+"""Plans as files: our JSON, and the layout of bks.txt that Nguyen et al. publish."""
+
+import json
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pdstsp.errors import InputError
+from pdstsp.formats.json_text import is_json, read_object
+from pdstsp.formats.table import whole_number
+from pdstsp.formats.text import Source, printable, read_source
+from pdstsp.instance import Instance
+from pdstsp.solution import Plan, evaluate, vehicle_times
+
+_COST = re.compile(r"(?:cost|makespan)\b[\s=:;]*(.*)", re.IGNORECASE)
+_VEHICLE = re.compile(r"(T|D[0-9]{1,6})(?:[\s;:|]+|,|$)(.*)", re.IGNORECASE)
+_MAX_BKS_CHARACTERS = 64 * 2**20
+
+
+@dataclass
+class _Block:
+    """One plan of a bks file."""
+
+    name: str | None
+    line: int
+    cost: float | None = None
+    vehicles: dict[str, list[int]] = field(default_factory=dict)
+
+
+def read_plan(path: str | Path, instance: Instance) -> tuple[Plan, float | None]:
+    """The file's plan for this instance, and the cost that it states. Feasibility is for `evaluate` to judge."""
+    return parse_plan(read_source(Path(path).expanduser()), instance)
+
+
+def parse_plan(source: Source, instance: Instance) -> tuple[Plan, float | None]:
+    if is_json(source):
+        return _from_json(source)
+    block = _block_for(source, _blocks(source), instance.name)
+    if "T" not in block.vehicles:
+        raise source.error("this plan has no line `T` for the truck", block.line)
+    drones = [customers for vehicle, customers in block.vehicles.items() if vehicle != "T"]
+    return Plan(_without_depot(block.vehicles["T"]), drones), block.cost
+
+
+def plan_to_json(instance: Instance, plan: Plan) -> str:
+    members = {"instance": instance.name, "makespan": evaluate(instance, plan)}
+    return json.dumps(members | {"truck": plan.truck, "drones": plan.drones}) + "\n"
+
+
+def plan_to_bks(instance: Instance, plan: Plan) -> str:
+    """One block, ending in a blank line so that blocks can be joined. Times keep all their digits."""
+    truck, *flights = vehicle_times(instance, plan)
+    lines = [f"{printable(instance.name)}.txt", f"Cost = {max([truck, *flights])!r}"]
+    for drone, (time, customers) in enumerate(zip(flights, plan.drones, strict=True)):
+        lines.append(f"D{drone}\t{time!r}\t{' '.join(map(str, customers))}")
+    lines.append(f"T\t{truck!r}\t{' '.join(map(str, [0, *plan.truck, 0]))}")
+    return "\n".join(lines) + "\n\n"
+
+
+def _without_depot(tour: list[int]) -> list[int]:
+    tour = tour[1:] if tour[:1] == [0] else tour
+    return tour[:-1] if tour[-1:] == [0] else tour
+
+
+def _from_json(source: Source) -> tuple[Plan, float | None]:
+    members = read_object(source)
+    if "truck" not in members:
+        raise source.error('a plan needs the key "truck": its customers in order')
+    with source.blamed(members["truck"].line):
+        truck = _without_depot(_customers(members["truck"].value, "truck"))
+    drones, cost = [], None
+    if member := members.get("drones"):
+        with source.blamed(member.line):
+            if not isinstance(member.value, list):
+                raise InputError("drones must be a list with one list of customers per drone")
+            drones = [_customers(trips, f"drones[{drone}]") for drone, trips in enumerate(member.value)]
+    if (member := members.get("makespan") or members.get("cost")) and member.value is not None:
+        with source.blamed(member.line):
+            cost = _time(str(member.value), member.key)
+    return Plan(truck, drones), cost
+
+
+def _customers(values: Any, key: str) -> list[int]:
+    if not isinstance(values, list):
+        raise InputError(f"{key} must be a list of customers' numbers, not {json.dumps(values):.40}")
+    for index, value in enumerate(values):
+        if type(value) is not int and not (type(value) is float and value.is_integer()):
+            raise InputError(f"{key}[{index}] is {json.dumps(value):.40}, which is not a customer's number")
+    return [int(value) for value in values]
+
+
+def _time(text: str, what: str) -> float:
+    try:
+        time = float(text.replace(",", "."))
+    except ValueError:
+        time = math.nan
+    if not 0 <= time < math.inf:
+        raise InputError(f"{what} is {text[:40]!r}, which is not a time")
+    return time
+
+
+def _blocks(source: Source) -> list[_Block]:
+    if len(source.text) > _MAX_BKS_CHARACTERS:
+        raise source.error(f"a file of plans has a limit of {_MAX_BKS_CHARACTERS >> 20} MiB")
+    blocks = [_Block(None, 1)]
+    for line, raw in source.lines():
+        text = raw.replace('"', "").strip(" \t;,")
+        is_name = text.lower().endswith(".txt")
+        with source.blamed(line):
+            if not is_name and (match := _COST.fullmatch(text)):
+                if blocks[-1].cost is not None:
+                    blocks.append(_Block(None, line))
+                blocks[-1].cost = _time(match[1], "the cost")
+            elif not is_name and (match := _VEHICLE.fullmatch(text)):
+                _add_vehicle(blocks[-1], match[1].upper(), match[2], commas=text[len(match[1]) :].startswith(","))
+            elif blocks[-1].vehicles and re.fullmatch(r"[0-9]+(\s+[0-9]+)+", text):
+                raise InputError("these customers have no vehicle: keep each vehicle on one line")
+            elif text and (is_name or not text.startswith("#")):
+                blocks.append(_Block(raw.strip(" \t;,") if raw.endswith(".txt") else text, line))
+    return [block for block in blocks if block.vehicles]
+
+
+def _add_vehicle(block: _Block, vehicle: str, text: str, *, commas: bool) -> None:
+    if vehicle in block.vehicles:
+        raise InputError(f"{vehicle} appears twice in one plan")
+    time, *cells = re.split(r"[\s,]+" if commas else r"[\s;|]+", text.strip())
+    _time(time, f"the time of {vehicle}")
+    block.vehicles[vehicle] = []
+    for cell in cells:
+        if (customer := whole_number(cell.rstrip(","))) is None:
+            raise InputError(f"{cell[:40]!r} is not a customer's number")
+        block.vehicles[vehicle].append(customer)
+
+
+def _block_for(source: Source, blocks: list[_Block], name: str) -> _Block:
+    if not blocks:
+        raise source.error("no plan recognised: expected JSON, or lines such as `T 42.5 0 3 1 0` and `D0 40 2 4`")
+    if len(blocks) == 1:
+        return blocks[0]
+    own = [block for block in blocks if block.name in (printable(name), f"{printable(name)}.txt")]
+    own = own or [block for block in blocks if _bare(block.name or "") == _bare(printable(name))]
+    if not own:
+        raise source.error(f"none of its {len(blocks)} plans is headed {name!r}")
+    if len(own) > 1:
+        raise source.error(f"a second plan for {name!r}; the first is on line {own[0].line}", own[1].line)
+    return own[0]
+
+
+def _bare(name: str) -> str:
+    return name.casefold().removesuffix(".txt").replace(".tsp", "")

@@ -1,0 +1,56 @@
+"""Which reader a file needs, judged by its content."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pdstsp.errors import InputError
+from pdstsp.formats import murray_chu
+from pdstsp.formats.draft import Draft, Overrides
+from pdstsp.formats.json_form import read_json
+from pdstsp.formats.json_text import is_json
+from pdstsp.formats.sheet import read_rows
+from pdstsp.formats.table import read_table
+from pdstsp.formats.text import Source, printable, read_source
+from pdstsp.formats.tsplib import is_tsplib, read_tsplib
+
+
+def read_path(path: Path, overrides: Overrides) -> Draft:
+    """Read a file, or a Murray-Chu folder."""
+    if not path.is_dir():
+        source = read_source(path, overrides.encoding)
+        if is_json(source):
+            overrides.refuse(source.place, ("decimal",), "JSON always has decimal points")
+        return read_text(source, overrides.decimal)
+    files = murray_chu_files(path)
+    if not files:
+        raise InputError(f"{printable(str(path))}: this is no Murray-Chu folder; name one file, or give it to `run`")
+    if list(files) == ["nodes.csv"]:
+        return read_path(files["nodes.csv"], overrides)
+    sources = {name: read_source(file, overrides.encoding) for name, file in files.items()}
+    return murray_chu.read_murray_chu(printable(str(path)), sources, overrides.decimal)
+
+
+def read_text(source: Source, decimal: str | None = None) -> Draft:
+    """To add a format, add its test and its reader here."""
+    if not source.text or source.text.isspace():
+        raise source.error("the file is empty")
+    if is_json(source):
+        draft = read_json(source)
+    elif is_tsplib(source):
+        draft = read_tsplib(source, decimal)
+    else:
+        draft = read_rows(read_table(source, decimal))
+    return replace(draft, notes=(*draft.notes, *source.notes))
+
+
+def murray_chu_files(folder: Path) -> dict[str, Path]:
+    """Those files of a Murray-Chu instance that the folder holds, in any letter case."""
+    present = {path.name.lower(): path for path in listing(folder)}
+    return {name: present[name.lower()] for name in murray_chu.FILES if name.lower() in present}
+
+
+def listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{printable(str(folder))}: {error.strerror}") from None

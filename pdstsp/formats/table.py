@@ -1,0 +1,173 @@
+"""Text as rows of cells, whatever separates them, and cells as numbers, whatever their decimal mark."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pdstsp.formats.text import Source
+from pdstsp.instance import MAX_CUSTOMERS, Floats
+
+MAX_TABLE_CHARACTERS = 32 * 2**20
+MAX_COORDINATE = 1e30
+_SPARE_ROWS = 100  # titles, settings and the depot
+_DELIMITERS = "\t;|, "  # in order of preference
+
+
+def _spelling(mark: str, groups: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{groups}][0-9]{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?")
+
+
+_SPELLINGS = {"point": _spelling(".", ", '"), "comma": _spelling(",", ". '")}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows that are not empty. `decimal` is the user's word on the decimal mark: `point`, `comma` or None."""
+
+    source: Source
+    delimiter: str
+    rows: list[Row]
+    decimal: str | None = None
+
+    def numbers(self, rows: Sequence[Row], columns: dict[str, int], *, small: bool = False) -> Floats:
+        """These columns of these rows. `small` says that no value reaches 1,000, so no mark can group thousands."""
+        cells = [(row.line, title, _plain(row.cell(column))) for row in rows for title, column in columns.items()]
+        mark = self.decimal or self._decimal_mark(cells, small)
+        values = []
+        for line, title, cell in cells:
+            if not _SPELLINGS[mark].fullmatch(cell):
+                cause = f"is {cell[:40]!r}, which is not a number" if cell else "is missing"
+                other_mark = f" with a decimal {mark}, like the others" if is_number(cell) else ""
+                raise self.source.error(f"{title} {cause}{other_mark}", line)
+            values.append(float(cell.translate(_TO_PYTHON[mark])))
+            if abs(values[-1]) > MAX_COORDINATE:
+                raise self.source.error(f"{title} is {cell[:40]}, beyond the limit of {MAX_COORDINATE:g}", line)
+        return np.array(values).reshape(len(rows), len(columns))
+
+    def _decimal_mark(self, cells: list[tuple[int, str, str]], small: bool) -> str:
+        """The mark that the cells show. Raises InputError when 1.234 or 1,234 could be read both ways."""
+        doubtful = None
+        marks = set()
+        for line, title, cell in cells:
+            if used := {mark for mark in ".," if mark in cell}:
+                fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
+                if len(fitting) == 1:
+                    return self._confirmed(fitting[0], cells)
+                if fitting:
+                    doubtful, marks = doubtful or (line, title, cell), marks | used
+        if doubtful is None:
+            return "point"
+        if len(marks) == 1 and (small or ("," in marks) == (self.delimiter == ";")):
+            return "comma" if "," in marks else "point"
+        line, title, cell = doubtful
+        raise self.source.error(_ambiguity(title, cell), line)
+
+    def _confirmed(self, mark: str, cells: list[tuple[int, str, str]]) -> str:
+        """Among 2,5 and 3,75, a 1.234 is grouped thousands only if no other number of that size goes without."""
+        other = "," if mark == "point" else "."
+        grouped = [cell for cell in cells if other in cell[2] and _SPELLINGS[mark].fullmatch(cell[2])]
+        if grouped and not any(("," in cell and "." in cell) or cell.count(other) > 1 for _, _, cell in grouped):
+            line, title, cell = grouped[0]
+            raise self.source.error(_ambiguity(title, cell), line)
+        return mark
+
+
+def read_table(source: Source, decimal: str | None = None) -> Table:
+    """Split a file of at most one row per node."""
+    if len(source.text) > MAX_TABLE_CHARACTERS:
+        raise source.error(
+            f"a table may have {MAX_CUSTOMERS:,} customers and {MAX_TABLE_CHARACTERS >> 20} MiB; this is past the limit"
+        )
+    delimiter = _delimiter(source.text)
+    rows = []
+    for row in _rows(source, delimiter):
+        rows.append(row)
+        if len(rows) > MAX_CUSTOMERS + _SPARE_ROWS:
+            raise source.error(f"there are more customers than the limit of {MAX_CUSTOMERS:,}", row.line)
+    return Table(source, delimiter, rows, decimal)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    cell = _plain(cell)
+    return any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+
+
+def whole_number(cell: str) -> int | None:
+    """The value of 7, 007, 7.0 or 7,00; else None."""
+    match = re.fullmatch(r"\+?([0-9]{1,18})(?:[.,]0{1,2}|[.,]0{4,})?", cell)
+    return int(match[1]) if match else None
+
+
+def keyword(cell: str) -> str:
+    """A heading or key without its case, punctuation and unit: `Drone speed (km/h)` is `dronespeed`."""
+    return re.sub(r"[(\[][^()\[\]]*[)\]]|[\W_]", "", cell.casefold())
+
+
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).removeprefix("'")
+
+
+def _ambiguity(title: str, cell: str) -> str:
+    return f"{title} is {cell!r}, which is ambiguous: a decimal or thousands? Add --decimal point or --decimal comma"
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter under which the most lines hold two numbers."""
+    if declared := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
+        return declared[1]
+    lines = [line[:2000] for line in text[:200_000].split("\n") if re.search("[0-9]", line)][:40]
+
+    def score(delimiter: str) -> int:
+        rows = (next(_reader([line], delimiter), []) for line in lines)
+        return sum(sum(is_number(cell.strip()) for cell in row[:50]) >= 2 for row in rows)
+
+    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
+    return max([*present, " "], key=score)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+    if delimiter == " ":
+        lines = (re.sub(r"\s", " ", line.strip()) + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(source: Source, delimiter: str) -> Iterator[Row]:
+    reader = _reader(io.StringIO(source.text), delimiter)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in cells):
+                raise source.error("a quotation mark opens here and is not closed in this row", line)
+            row = Row(line, [" ".join(cell.split()) for cell in cells])
+            if any(row.cells) and not row.cells[0].lower().startswith("sep="):
+                yield row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise source.error(f"this is not a row of a table ({error})", line) from None
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    return "\n" in cell and any(
+        sum(is_number(part.strip()) for part in line.split(delimiter)) >= 2 for line in cell.split("\n")
+    )

@@ -1,0 +1,134 @@
+"""The one place where a user's bytes become text."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pdstsp.errors import InputError
+
+MAX_FILE_BYTES = 512 * 2**20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WORKBOOK = "this is a workbook, not text; save the sheet as CSV"
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"\x1f\x8b": "this file is compressed; unpack it first",
+    b"%PDF-": "this is a PDF document, not a data file",
+    b"{\\rtf": "this is a rich-text document; save it as plain text",
+    b"PAR1\x15": "this is a Parquet file, not text; save the table as CSV",
+}
+_LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
+_CONTROL = "".join(map(chr, [*range(9), *range(14, 26), *range(28, 32)]))
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, with `\\n` as its only line end. `place` names the file in messages."""
+
+    place: str
+    text: str
+    notes: tuple[str, ...] = ()
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.place}{'' if line is None else f', line {line}'}: {cause}")
+
+    @contextmanager
+    def blamed(self, line: int | None = None) -> Iterator[None]:
+        """Add this file and line to an InputError that knows only its cause."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), line) from None
+
+    def line_at(self, offset: int) -> int:
+        return self.text.count("\n", 0, offset) + 1
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, trimmed, each with its number. Nothing is split before it is asked for."""
+        number, counted = 1, 0
+        for match in re.finditer(r"\S[^\n]*", self.text):
+            number += self.text.count("\n", counted, match.start())
+            counted = match.end()
+            yield number, match[0].rstrip()
+
+
+def read_source(path: Path, encoding: str | None = None) -> Source:
+    """Read and decode a file, unless it is too big."""
+    place = printable(str(path))
+    try:
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            # A pipe has no size, so the read is limited too.
+            data = b"" if size > MAX_FILE_BYTES else file.read((size or MAX_FILE_BYTES) + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{place}: {getattr(error, 'strerror', None) or error}") from None
+    if max(size, len(data)) > MAX_FILE_BYTES:
+        raise InputError(f"{place}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return decode(place, data, encoding)
+
+
+def decode(place: str, data: bytes, encoding: str | None = None) -> Source:
+    """Decode by the byte-order mark, else by `encoding`, else as UTF-16, UTF-8 or, with a note, Windows-1252."""
+    _refuse_other_kinds(place, data)
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked and encoding and not _codec(encoding).startswith(marked):
+        raise InputError(f"{place}: --encoding {encoding} cannot apply: the file is marked as {marked.upper()}")
+    known = marked or (_codec(encoding) if encoding else _unmarked_utf16(data))
+    notes = []
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeError as error:
+        if known:
+            raise InputError(f"{place}, byte {getattr(error, 'start', 0)}: this is not {known} text") from None
+        text = data.decode("cp1252", errors="replace")
+        notes.append("not UTF-8, so names were read as Windows-1252 (--encoding chooses another code page)")
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    if "\r" in text or not text.isascii():
+        text = _LINE_END.sub("\n", text)
+    source = Source(place, text, tuple(notes))
+    for character in _CONTROL:
+        if (offset := text.find(character)) >= 0:
+            raise source.error(
+                f"this is not a text file: it holds the byte {ord(character):#04x}", source.line_at(offset)
+            )
+    return source
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() or letter in "\xa0\u3000" else ascii(letter)[1:-1] for letter in text)
+
+
+def _codec(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; examples are utf-8, cp1250 and shift_jis") from None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _refuse_other_kinds(place: str, data: bytes) -> None:
+    if data.startswith(b"PK\x03\x04"):
+        if re.search(rb"xl/work|opendocument\.spreadsheet", data) or place.lower().endswith((".xlsx", ".xlsm", ".ods")):
+            raise InputError(f"{place}: {_WORKBOOK}")
+        raise InputError(f"{place}: this is a ZIP archive; unpack it, or give a benchmark archive to `datasets add`")
+    for start, cause in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{place}: {cause}")

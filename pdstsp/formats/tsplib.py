@@ -1,0 +1,189 @@
+"""TSPLIB files, by coordinates or by explicit matrix.
+
+tsplib95 interprets the file. It names no lines, lets a repeated id overwrite a node and finds keywords inside comments,
+so it is given a checked copy. Edge weights bypass it, since it would keep a Python object for each.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pdstsp.errors import unknown
+from pdstsp.formats.draft import Draft
+from pdstsp.formats.matrices import number_pieces
+from pdstsp.formats.node_list import node_ids
+from pdstsp.formats.preamble import read_preamble
+from pdstsp.formats.table import Row, Table, whole_number
+from pdstsp.formats.text import Source
+from pdstsp.instance import MAX_CUSTOMERS, Floats
+
+_KEYS = ("NAME", "TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_IRRELEVANT_KEYS = ("COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
+_POINT_SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
+_SECTIONS = (*_POINT_SECTIONS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
+_KEYWORD_LINE = re.compile(r"([A-Za-z_]+)[ \t]*[:=]?\s*(.*)")
+_TRIANGLES = {  # is it the upper triangle when read by rows, and does it hold the diagonal?
+    "UPPER_ROW": (True, False),
+    "LOWER_COL": (True, False),
+    "UPPER_DIAG_ROW": (True, True),
+    "LOWER_DIAG_COL": (True, True),
+    "LOWER_ROW": (False, False),
+    "UPPER_COL": (False, False),
+    "LOWER_DIAG_ROW": (False, True),
+    "UPPER_DIAG_COL": (False, True),
+}
+
+
+@dataclass
+class _Parts:
+    values: dict[str, str] = field(default_factory=dict)
+    lines: dict[str, int] = field(default_factory=dict)
+    rows: dict[str, list[Row]] = field(default_factory=dict)
+    weights: list[Floats] = field(default_factory=list)
+    weight_count: int = 0
+    others: list[Row] = field(default_factory=list)
+
+
+def is_tsplib(source: Source) -> bool:
+    return bool(re.search(rf"^[ \t]*({'|'.join(_SECTIONS)}|EDGE_WEIGHT_TYPE)\b", source.text[:100_000], re.I | re.M))
+
+
+def read_tsplib(source: Source, decimal: str | None = None) -> Draft:
+    parts = _split(source)
+    table = Table(source, " ", [], decimal)
+    problem = _interpreted(table, parts)
+    if problem.type not in (None, "TSP", "ATSP", "PDSTSP"):
+        raise source.error(f"TYPE {problem.type:.40} is another problem; expected TSP or ATSP", parts.lines["TYPE"])
+    nodes = problem.node_coords or problem.display_data
+    draft = Draft(place=source.place, layout="TSPLIB coordinates", depot=None)
+    if "EDGE_WEIGHT_SECTION" in parts.lines or problem.edge_weight_type == "EXPLICIT":
+        distances = _distances(source, parts, problem)
+        nodes = dict(sorted(nodes.items()))
+        draft = replace(draft, layout="a TSPLIB matrix", distances=distances, first_row_is_depot=True)
+    elif not nodes:
+        raise source.error("there is no NODE_COORD_SECTION or EDGE_WEIGHT_SECTION with data")
+    elif problem.edge_weight_type:
+        draft = replace(draft, layout=f"TSPLIB coordinates on a plane (its {problem.edge_weight_type:.20} is not used)")
+    if nodes and problem.dimension and len(nodes) != problem.dimension:
+        raise source.error(f"DIMENSION is {problem.dimension}, but {len(nodes)} nodes follow", parts.lines["DIMENSION"])
+    ids = list(nodes or range(1, problem.dimension + 1))
+    if len(problem.depots) > 1 or not set(problem.depots) <= set(ids):
+        raise source.error("DEPOT_SECTION must name one of the nodes", parts.lines["DEPOT_SECTION"])
+    preamble = read_preamble(table, parts.others, len(ids))
+    return replace(
+        draft,
+        points=np.array(list(nodes.values()), dtype=float) if nodes else None,
+        labels=tuple(map(str, ids)),
+        depot=ids.index(problem.depots[0]) if problem.depots else None,
+        notes=tuple(preamble.notes),
+        **preamble.settings,
+    )
+
+
+def _split(source: Source) -> _Parts:
+    parts, section = _Parts(), None
+    for line, text in source.lines():
+        match = _KEYWORD_LINE.match(text)
+        key = match[1].upper() if match else ""
+        if key == "EOF":
+            section = key
+        elif match and key in (*_KEYS, *_SECTIONS):
+            if parts.lines.setdefault(key, line) != line:
+                raise source.error(f"{key} appears twice", line)
+            section = key if key in _SECTIONS else None
+            if section is None:
+                parts.values[key] = _checked_value(source, line, key, match[2])
+            elif match[2]:
+                _add_data(source, parts, key, line, match[2])
+        elif key.endswith("_SECTION"):
+            raise source.error(f"{key:.40} has no meaning for this problem; remove the section", line)
+        elif key in _IRRELEVANT_KEYS or text.startswith("#"):
+            continue
+        elif section in _SECTIONS:
+            _add_data(source, parts, str(section), line, text)
+        elif section == "EOF" or re.fullmatch(r"[-+.,0-9\s]+", text) or len(parts.others) > 100:
+            raise source.error("this line is outside every section", line)
+        else:
+            parts.others.append(Row(line, [text[:200]]))
+    return parts
+
+
+def _checked_value(source: Source, line: int, key: str, value: str) -> str:
+    if key == "DIMENSION":
+        dimension = whole_number(value)
+        if not dimension:
+            raise source.error(f"DIMENSION must be a positive whole number, not {value[:40]!r}", line)
+        if dimension > MAX_CUSTOMERS + 1:
+            raise source.error(f"{dimension:,} nodes are more than the limit of {MAX_CUSTOMERS:,} customers", line)
+        return str(dimension)
+    word = re.match(r"\w*", value.upper())[0]  # type: ignore[index]
+    if key != "NAME" and (
+        not word or any(other in word for other in (*_KEYS, "EOF", "COMMENT", "CAPACITY", "SECTION"))
+    ):
+        raise source.error(f"{key} cannot be {value[:40]!r}", line)
+    return word
+
+
+def _add_data(source: Source, parts: _Parts, section: str, line: int, text: str) -> None:
+    if section != "EDGE_WEIGHT_SECTION":
+        rows = parts.rows.setdefault(section, [])
+        rows.append(Row(line, text.replace(";", " ").split(maxsplit=10)))
+        if len(rows) > MAX_CUSTOMERS + 1:
+            raise source.error(f"there are more customers than the limit of {MAX_CUSTOMERS:,}", line)
+        return
+    if "DIMENSION" not in parts.values:
+        raise source.error("DIMENSION must come before EDGE_WEIGHT_SECTION", line)
+    for piece in number_pieces(source, line, text):
+        parts.weights.append(piece)
+        parts.weight_count += len(piece)
+        if parts.weight_count > int(parts.values["DIMENSION"]) ** 2:
+            raise source.error(f"there are more weights than DIMENSION {parts.values['DIMENSION']} allows", line)
+
+
+def _interpreted(table: Table, parts: _Parts) -> Any:
+    import tsplib95
+
+    lines = [f"{key}: {value}" for key, value in parts.values.items() if key != "NAME"]
+    for section, rows in parts.rows.items():
+        lines += [section, *(_point_lines if section in _POINT_SECTIONS else _depot_lines)(table, rows)]
+    return tsplib95.parse("\n".join([*lines, "EOF"]))
+
+
+def _point_lines(table: Table, rows: list[Row]) -> Iterator[str]:
+    for row in rows:
+        if len(row.cells) != 3:
+            raise table.source.error(f"expected `id x y`, found {len(row.cells)} values", row.line)
+    for node, (x, y) in zip(node_ids(table, rows), table.numbers(rows, {"x": 1, "y": 2}).tolist(), strict=True):
+        yield f"{node} {x!r} {y!r}"
+
+
+def _depot_lines(table: Table, rows: list[Row]) -> Iterator[str]:
+    cells = [Row(row.line, [cell]) for row in rows for cell in row.cells if cell != "-1"]
+    yield from (*node_ids(table, cells), "-1")
+
+
+def _distances(source: Source, parts: _Parts, problem: Any) -> Floats:
+    if not parts.weights:
+        raise source.error("EDGE_WEIGHT_SECTION is missing or empty")
+    nodes, layout = problem.dimension, problem.edge_weight_format or "FULL_MATRIX"
+    if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
+        error = unknown("EDGE_WEIGHT_FORMAT", layout[:40], ["FULL_MATRIX", *_TRIANGLES])
+        raise source.error(str(error), parts.lines["EDGE_WEIGHT_FORMAT"])
+    upper, diagonal = _TRIANGLES.get(layout, (False, False))
+    needed = nodes**2 if layout == "FULL_MATRIX" else nodes * (nodes + 1 if diagonal else nodes - 1) // 2
+    if parts.weight_count != needed:
+        cause = f"{layout} of DIMENSION {nodes} needs {needed} weights, but {parts.weight_count} follow"
+        raise source.error(cause, parts.lines["EDGE_WEIGHT_SECTION"])
+    weights = np.concatenate(parts.weights)
+    parts.weights.clear()
+    if layout == "FULL_MATRIX":
+        matrix = weights.reshape(nodes, nodes)
+    else:
+        matrix = np.zeros((nodes, nodes))
+        cells = ~np.tri(nodes, k=-diagonal, dtype=bool) if upper else np.tri(nodes, k=diagonal - 1, dtype=bool)
+        matrix[cells] = matrix.T[cells] = weights
+    np.fill_diagonal(matrix, 0.0)
+    return matrix
