@@ -30,6 +30,7 @@ def findings(study: Study) -> list[Finding]:
     return [
         *(Finding(level, f"{headline}: {len(lines)}", tuple(lines)) for level, headline, lines in lists if lines),
         *_mixed(study),
+        *_about_campaigns(study),
         *(Finding("warning", remark) for remark in study.remarks),
     ]
 
@@ -69,3 +70,14 @@ def _mixed(study: Study) -> Iterator[Finding]:
                 for value, methods in users.items()
             )
             yield Finding("warning", f"Mixed {what}: times and time-limited results are not alike", tuple(details))
+
+
+def _about_campaigns(study: Study) -> Iterator[Finding]:
+    for source in study.sources:
+        if source.campaign.damaged:
+            headline = f"Damaged files in {source.name}, whose contents are left out (resume the campaign to mend it)"
+            yield Finding("error", headline, tuple(source.campaign.damaged))
+    commits = {source.name: source.campaign.manifest.get("commit") for source in study.sources}
+    if len(set(commits.values()) - {None}) > 1:
+        details = (f"{name}: {commit or 'unknown'}" for name, commit in commits.items())
+        yield Finding("warning", "The campaigns were run from different commits", tuple(details))

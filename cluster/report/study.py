@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pdstsp import benchmarks
+from pdstsp.benchmarks.catalogue import listed
 from pdstsp.instance import Instance
 from pdstsp.solution import Plan
 
 if TYPE_CHECKING:
     from cluster.store import StoredCampaign
 
-OWN_FILES = "files"
 _SETTINGS_THAT_MATTER = ("backend", "share")
 
 
@@ -112,7 +112,7 @@ def read_study(campaigns: Sequence["StoredCampaign"]) -> Study:
                 kept[run.subject, run.method, run.seed] = run
     if repeats:
         study.remarks.append(
-            f"Runs repeated in another campaign: {repeats}. One seed is one sample, so only the first with a plan counts."
+            f"Runs repeated in another campaign: {repeats}. A seed is one sample, so only its first plan counts."
         )
     study.runs = list(kept.values())
     return study
@@ -164,7 +164,7 @@ def _subjects(study: Study) -> dict[tuple[Source, str], Subject]:
             facts = first.campaign.manifest["instances"][name]
             shown = name if len(versions) == 1 else f"{name} [{first.name}]"
             reference = benchmarks.reference(name) if facts["published"] else None
-            subject = Subject(shown, name, _suite(facts), reference, first)
+            subject = Subject(shown, name, _suite(name, facts), reference, first)
             subjects.update({(source, name): subject for source in sources})
     if clashes := [name for name, versions in holders.items() if len(versions) > 1]:
         study.remarks.append(
@@ -174,9 +174,12 @@ def _subjects(study: Study) -> dict[tuple[Source, str], Subject]:
     return subjects
 
 
-def _suite(facts: dict[str, Any]) -> str:
-    suite = facts["suite"] or OWN_FILES
-    return f"{suite} (unpublished)" if suite in benchmarks.SUITES and not facts["published"] else suite
+def _suite(name: str, facts: dict[str, Any]) -> str:
+    """Only published instances go by the name of a published suite."""
+    suite = facts["suite"] or "files"
+    if facts["published"] or suite not in benchmarks.SUITES:
+        return suite
+    return f"gen-{suite}" if name in listed() else f"{suite} (modified)"
 
 
 def _method_names(study: Study) -> dict[tuple[Source, str], str]:
@@ -212,7 +215,7 @@ def _settings(manifest: dict[str, Any], label: str) -> dict[str, Any]:
     for job in manifest["jobs"]:
         if job["method"] == label:
             for name in job["instances"]:
-                limits[_suite(manifest["instances"][name])].add(job["time_limit"])
+                limits[_suite(name, manifest["instances"][name])].add(job["time_limit"])
     return {
         "algorithm": method["algorithm"],
         "options": method["options"],

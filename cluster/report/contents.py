@@ -1,0 +1,21 @@
+"""Which tables a report has."""
+
+from collections.abc import Callable
+
+from cluster.report.comparison import comparison_table
+from cluster.report.paper import paper_tables
+from cluster.report.study import Study
+from cluster.report.summaries import instance_table, suite_table
+from cluster.report.table import Table
+
+_KINDS: dict[str, Callable[[Study], list[Table]]] = {
+    "suites": lambda study: [suite_table(study)],
+    "comparison": lambda study: [comparison_table(study)],
+    "paper": paper_tables,
+    "instances": lambda study: [instance_table(study)],
+}
+
+
+def tables_of(study: Study, kind: str) -> list[Table]:
+    """The tables of this kind that have rows."""
+    return [table for table in _KINDS[kind](study) if table.rows]

@@ -1,0 +1,75 @@
+"""The report as one HTML page that needs nothing else."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cluster.report.charts import charts
+from cluster.report.findings import Finding
+from cluster.report.study import Run, Study
+from cluster.report.table import Table
+from pdstsp.errors import InputError, PlanError
+from pdstsp.plotting import COLOURS, TRUCK_COLOUR, positions
+from pdstsp.solution import vehicle_times
+
+_MAP_SIZE = 1000
+
+
+def to_html(study: Study, found: Sequence[Finding], tables: Sequence[Table]) -> str:
+    templates = Environment(
+        loader=PackageLoader("cluster.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters["base64"] = lambda data: b64encode(data).decode()
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    listing = next((table for table in tables if table.name == "instances"), None)
+    return templates.get_template("page.html").render(
+        study=study,
+        counts=_counts(study),
+        findings=found,
+        tables=[table for table in tables if table is not listing and not table.name.startswith("paper")],
+        paper_tables=[table for table in tables if table.name.startswith("paper")],
+        listing=listing,
+        charts=charts(study),
+        data={
+            "colours": {"truck": TRUCK_COLOUR, "drones": COLOURS},
+            "mapSize": _MAP_SIZE,
+            "rows": [[column.show(row) for column in listing.shown] for row in listing.rows] if listing else [],
+            "plans": [_best_plan(run) for run in study.best_runs.values()],
+        },
+    )
+
+
+def _counts(study: Study) -> dict[str, int]:
+    return {
+        "instances": len({run.subject for run in study.runs}),
+        "methods": len(study.methods),
+        "planned runs": len(study.runs),
+        "runs with a plan": sum(run.makespan is not None for run in study.runs),
+        "instances proven": len({run.subject for run in study.runs if run.status == "optimal"}),
+    }
+
+
+def _best_plan(run: Run) -> dict[str, Any]:
+    """What the page's script needs to draw it. Points are whole numbers on a square, which keeps the page small."""
+    try:
+        instance, plan = run.subject.load(), run.plan
+        times = vehicle_times(instance, plan)
+    except (InputError, PlanError) as error:
+        return {"name": run.subject.name, "caption": f"The plan cannot be drawn: {error}"}
+    points = positions(instance)
+    points = (points - (points.min(0) + points.max(0)) / 2) / (np.ptp(points, axis=0).max() or 1.0)
+    caption = f"Makespan {max(times):.10g} ({run.status}), by {run.method} with seed {run.seed}."
+    if instance.coordinates is None:
+        caption += " No coordinates given: the layout follows the truck's travel times."
+    return {
+        "name": run.subject.name,
+        "caption": caption,
+        "points": np.rint(_MAP_SIZE * (points * (1, -1) + 0.5)).astype(int).tolist(),
+        "labels": instance.labels,
+        "eligible": instance.eligible,
+        "vehicles": [plan.truck, *plan.drones],
+        "times": [float(f"{time:.8g}") for time in times],
+    }

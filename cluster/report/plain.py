@@ -1,0 +1,70 @@
+"""Tables as CSV and as Markdown."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from cluster.report.findings import Finding
+from cluster.report.table import Column, Table, printable
+
+DETAILS_SHOWN = 20
+
+
+def to_csv(tables: Sequence[Table]) -> str:
+    """Every column, unrounded. Several tables share one header, and a first column tells them apart."""
+    keys = list(dict.fromkeys(column.key for table in tables for column in table.columns))
+    if any("gap_against" in row for table in tables for row in table.rows):
+        keys.append("gap_against")
+    header = ["table", *keys] if len(tables) > 1 else keys
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for table in tables:
+        for row in table.rows:
+            cells = {**row, "table": table.name}
+            writer.writerow(_csv_cell(cells.get(key)) for key in header)
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    return f"'{printable(value)}" if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
+
+
+def to_markdown(found: Sequence[Finding], tables: Sequence[Table]) -> str:
+    blocks = []
+    for finding in found:
+        blocks.append(f"**{_escape(finding.headline)}**")
+        if finding.details:
+            blocks.append("\n".join(f"- {_escape_start(_escape(line))}" for line in finding.first(DETAILS_SHOWN)))
+    for table in tables:
+        blocks += [f"## {_escape(table.title)}", "\n".join(_markdown_rows(table)), *map(_escape, table.notes)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _markdown_rows(table: Table) -> Iterator[str]:
+    columns = table.shown
+    cells = [[_escape(column.full_heading) for column in columns]]
+    cells += [[_escape(column.show(row)) for column in columns] for row in (*table.rows, *table.footer)]
+    widths = [max(3, *map(len, texts)) for texts in zip(*cells, strict=True)]
+    rule = [("--:" if c.numeric else "---").rjust(width, "-") for c, width in zip(columns, widths, strict=True)]
+    for line in (cells[0], rule, *cells[1:]):
+        yield _markdown_row(zip(columns, line, widths, strict=True))
+
+
+def _markdown_row(cells: Iterable[tuple[Column, str, int]]) -> str:
+    padded = (text.rjust(width) if column.numeric else text.ljust(width) for column, text, width in cells)
+    return f"| {' | '.join(padded)} |"
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
+
+
+def _escape_start(text: str) -> str:
+    """Keep the text of a list item from starting a heading or another list."""
+    return re.sub(r"^(\d*)([#+.)-])(?=[ #])", r"\1\\\2", text.lstrip())

@@ -1,0 +1,114 @@
+"""`report`, as a user calls it."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from markdown_it import MarkdownIt
+from support.reports import AWKWARD, command, csv_rows, row, triangle, write_campaign
+
+from pdstsp import Plan
+from pdstsp.formats.plans import read_plan
+
+
+@pytest.fixture
+def out(tmp_path):
+    rows = [row("x", AWKWARD, makespan=120.0), row("x"), row(AWKWARD), row("1. y", makespan=None, error=AWKWARD)]
+    return write_campaign(tmp_path / "out", rows, missing=[row("x", seed=2)])
+
+
+def test_csv_is_one_rectangle_of_unrounded_figures_and_runs_no_formula(out, capsys):
+    code, text, notices = command(capsys, "report", out, "--format", "csv")
+    rows = csv_rows(text)
+    assert code == 0 and notices.startswith("Failed runs: 1")
+    assert [(own["instance"], own["best"], own["mean_gap"]) for own in rows] == [
+        ("1. y", "", ""),
+        ("x", "100.0", ""),
+        ("x", "120.0", "20.0"),
+        (f"'{AWKWARD}", "100.0", ""),
+    ]
+    _, text, _ = command(capsys, "report", out, "--format", "csv", "--table", "suites", "--table", "comparison")
+    assert [own["table"] for own in csv_rows(text)] == ["suites", "suites", "comparison"]
+
+
+def test_markdown_gives_a_users_text_back_as_text(out, capsys):
+    tokens = (
+        MarkdownIt().enable(["table", "strikethrough"]).parse(command(capsys, "report", out, "--format", "markdown")[1])
+    )
+    texts = [token.children[0].content for token in tokens if len(token.children or ()) == 1]
+    assert texts.count(AWKWARD) == 4 and f"1. y, a, seed 1: {AWKWARD}" in texts
+
+
+def test_the_terminal_gets_neither_markup_nor_escapes(tmp_path, capsys):
+    out = write_campaign(tmp_path, [row(AWKWARD, "\x1b[2J:smile:\n")])
+    text = command(capsys, "report", out)[1]
+    assert AWKWARD in text and r"\x1b[2J:smile:\n" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_with_every_kind_of_table_and_any_name(out, tmp_path, capsys):
+    rows = [row("att48-80-2-1-1", "rrls", makespan=29000.0), row("mc20-20140813T124847-3", "pds")]
+    paper = write_campaign(tmp_path / "paper", rows, published=True)
+    latin = "".join(map(chr, range(1, 0x200)))
+    many = write_campaign(tmp_path / "many", [row("*" + latin[start : start + 8]) for start in range(0, len(latin), 8)])
+    assert command(capsys, "report", out, paper, many, "--output", tmp_path / "report.tex")[0] == 0
+    arguments = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "-draftmode", "report.tex"]
+    compiled = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert compiled.returncode == 0, compiled.stdout[-3000:]
+    source = (tmp_path / "report.tex").read_text(encoding="utf-8")
+    assert all(part in source for part in ("tab:paper-att48", "tab:paper-mc20", r"\endhead", r"\&a\_b", "$-$3.18"))
+
+
+@pytest.mark.parametrize("suffix", ["txt", "csv", "md", "tex", "html"])
+def test_a_campaign_that_has_only_just_begun_has_a_report(tmp_path, capsys, suffix):
+    out = write_campaign(
+        tmp_path / "out", [], missing=[row("att48-80-2-1-1", m) for m in ("fast", "pds")], published=True
+    )
+    assert command(capsys, "report", out, "--output", file := tmp_path / f"new/report.{suffix}")[0] == 0
+    assert "att48-80-2-1-1" in file.read_text(encoding="utf-8")
+
+
+def test_exported_plans_are_the_best_ones_and_stay_in_their_folder(tmp_path, capsys):
+    names = ["x", "X", "../up", "a/b", "a_b", "con", "n" * 300]
+    rows = [row(name, seed=seed, makespan=value) for name in names for seed, value in enumerate((120.0, 100.0, None))]
+    out = write_campaign(tmp_path / "out", rows)
+    assert command(capsys, "report", out, "--plans", tmp_path / "plans")[0] == 0
+    files = list((tmp_path / "plans").iterdir())
+    assert len({file.name.lower() for file in files}) == len(names)
+    assert {read_plan(file, triangle("x")) for file in files if file.name == "x.json"} == {(Plan([1], [[2]]), 100)}
+    assert command(capsys, "report", out, "--plans", tmp_path / "plans.txt")[0] == 0
+    assert read_plan(tmp_path / "plans.txt", triangle("a_b")) == (Plan([1], [[2]]), 100)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--format", "latx"], "did you mean 'latex'"),
+        (["--table", "suite"], "did you mean 'suites'"),
+        (["--table", "paper"], "nothing to show"),
+        (["--output", "report.pdf"], "give --format"),
+        (["--output", ".", "--format", "csv"], "directory"),
+        (["--output", "out/manifest.json", "--format", "csv"], "belongs to a campaign"),
+        (["--output", "out/results/table.csv"], "belongs to a campaign"),
+        (["--plans", "out/events"], "belongs to a campaign"),
+        (["elsewhere"], "elsewhere: no campaign there"),
+    ],
+)
+def test_bad_usage_is_one_line(out, capsys, monkeypatch, arguments, cause):
+    monkeypatch.chdir(out.parent)
+    code, text, error = command(capsys, "report", "out", *arguments)
+    assert (code, text, error.count("\n")) == (2, "", 1) and cause in error
+
+
+def test_report_and_verify_do_not_import_ray(out):
+    script = """
+import contextlib, sys
+from cluster.cli import main
+for arguments in (["report", sys.argv[1], "--format", "html"], ["verify", sys.argv[1]]):
+    with contextlib.suppress(SystemExit):
+        main(arguments)
+print("imported:", [name for name in ("ray", "jinja2") if name in sys.modules])
+"""
+    ran = subprocess.run([sys.executable, "-c", script, out], capture_output=True, encoding="utf-8", check=True)
+    assert ran.stdout.endswith("imported: ['jinja2']\n")

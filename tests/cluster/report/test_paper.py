@@ -1,0 +1,46 @@
+import pytest
+from support.reports import row, study_of, write_campaign
+
+from cluster.report.paper import paper_tables
+
+MC20 = "mc20-20140813T124847-3"
+AS_PRINTED = (
+    *("80-2-1-1", "80-2-1-2", "0-2-1-1", "20-2-1-1", "40-2-1-1", "60-2-1-1", "100-2-1-1", "80-1-1-1"),
+    *("80-3-1-1", "80-4-1-1", "80-5-1-1", "80-2-2-1", "80-2-3-1", "80-2-4-1", "80-2-5-1"),
+)
+
+
+def test_a_tsplib_table_has_the_papers_order_and_its_printed_summary(tmp_path):
+    rows = [row(f"eil101-{settings}", "g50", makespan=846.0) for settings in sorted(AS_PRINTED)]
+    folder = write_campaign(tmp_path, rows, methods={"g50": {"algorithm": "rrls"}}, published=True)
+    (table,) = paper_tables(study_of(folder))
+    assert tuple("{el}-{sp}-{drones}-{dp}".format(**own) for own in table.rows) == AS_PRINTED
+    keys = ("paper fast gap", "paper fast seconds", "paper rrls gap", "paper rrls seconds")
+    printed = [(39.18, 2.43, 0.04, 1154.43), (0, 0.19, -0.54, 0.21), (9.52, 0.69, -0.09, 404.06)]
+    for line, figures in zip(table.footer[:3], printed, strict=True):
+        assert [line[key] for key in keys] == pytest.approx(figures, abs=0.006)
+    assert [table.rows[0][f"ours g50 {figure}"] for figure in ("cost", "gap", "seconds")] == [846, 50, 1]
+
+
+def test_our_row_follows_the_published_row_of_the_same_method_and_limit(tmp_path):
+    rows = [row(MC20, "pds-3s", makespan=1000.0, lower_bound=100.0), row(MC20, "mine.py:f", makespan=None)]
+    folder = write_campaign(tmp_path, rows, methods={"pds-3s": {"algorithm": "pds"}}, limit=3.0, published=True)
+    (table,) = paper_tables(study_of(folder))
+    place = [own["name"] for own in table.rows].index("pds-3s")
+    theirs, ours = table.rows[place - 1 : place + 1]
+    assert (theirs["name"], theirs["time_limit"], theirs["proofs"]) == ("PDS", "3", "279")
+    assert (ours["runs"], ours["proofs"], ours["bound_gap_mean"]) == (1, 0, 90)
+    assert (table.rows[-1]["name"], table.rows[-1]["mean_gap"]) == ("mine.py:f", None)
+    assert "not like for like" in table.notes[-1]
+
+
+def test_a_failed_run_leaves_our_averages_out(tmp_path):
+    rows = [row("att48-80-2-1-1", "fast", makespan=30000.0), row("att48-0-2-1-1", "fast", makespan=None)]
+    (table,) = paper_tables(study_of(write_campaign(tmp_path, rows, published=True)))
+    assert {line["ours fast gap"] for line in table.footer} == {None}
+
+
+@pytest.mark.parametrize(("method", "published"), [("search", True), ("fast", False)])
+def test_other_methods_or_other_instances_give_no_table(tmp_path, method, published):
+    rows = [row(MC20, method), row("att48-80-2-1-1", method)]
+    assert paper_tables(study_of(write_campaign(tmp_path, rows, published=published))) == []

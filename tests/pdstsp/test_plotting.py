@@ -1,0 +1,60 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from pdstsp import InputError, Instance, Plan, PlanError
+from pdstsp.plotting import check_plot_path, draw, plot, positions
+
+POINTS = [(0, 0), (3, 0), (3, 4), (-1, 0)]
+NAMES = ["depot", r"$\nonsense$", "<b>&\x07", "漢"]
+INSTANCE = Instance("50% $^$", 2, cdist(POINTS, POINTS), [None, None, 10, 2], coordinates=POINTS, labels=NAMES)
+PLAN = Plan([1, 2], [[], [3]])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("suffix", "start"), [("PNG", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_each_format_is_written_whatever_the_names_hold(tmp_path, suffix, start):
+    plot(INSTANCE, PLAN, path := tmp_path / f"plan.{suffix}")
+    assert path.read_bytes().startswith(start)
+    if suffix == "svg":
+        assert ElementTree.parse(path).getroot().tag.endswith("svg")
+
+
+def test_the_picture_shows_the_tour_and_when_each_vehicle_is_home():
+    map_axes, schedule = draw(INSTANCE, PLAN).axes
+    assert map_axes.lines[0].get_xydata().tolist() == [[0, 0], [3, 0], [3, 4], [0, 0]]
+    assert [bars.get_paths()[-1].vertices[:, 0].max() for bars in schedule.collections] == [12, 2]
+    assert NAMES[1] in [text.get_text() for text in map_axes.texts]
+
+
+@pytest.mark.parametrize(("nodes", "scale"), [(2, 1), (3, 1e-3), (30, 1e7), (400, 1)])
+def test_a_matrix_of_straight_distances_gives_its_points_back(nodes, scale):
+    points = scale * np.random.default_rng(nodes).random((nodes, 2))
+    found = positions(Instance("x", 0, cdist(points, points), [None] * nodes))
+    np.testing.assert_allclose(cdist(found, found), cdist(points, points), atol=1e-6 * scale)
+
+
+def test_a_closed_road_does_not_shape_the_map():
+    points = np.random.default_rng(1).random((20, 2))
+    times = cdist(points, points)
+    times[3, 4] = times[4, 3] = 1e9
+    found = positions(Instance("x", 0, times, [None] * 20))
+    np.testing.assert_allclose(cdist(found, found), cdist(points, points), atol=0.1)
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("plan", [Plan([1]), Plan([], [[1]])])
+def test_one_customer_at_the_depot_can_be_drawn(tmp_path, plan):
+    plot(Instance("x", 1, np.zeros((2, 2)), [None, 0]), plan, tmp_path / "plan.svg")
+    assert "No coordinates given" in (tmp_path / "plan.svg").read_text()
+
+
+def test_bad_paths_and_plans_are_refused(tmp_path):
+    (tmp_path / "folder.png").mkdir()
+    for name, cause in (("plan.jpg", "must end in"), ("no/plan.png", "does not exist"), ("folder.png", "is a folder")):
+        with pytest.raises(InputError, match=cause):
+            check_plot_path(tmp_path / name)
+    with pytest.raises(PlanError, match="not served"):
+        plot(INSTANCE, Plan([1]), tmp_path / "plan.png")
