@@ -56,24 +56,19 @@ class CampaignWriter:
         self._events.create()
 
     def add_instances(self, instances: Iterable[Instance]) -> None:
-        """Store those that are not stored yet, at once."""
+        """Saved at once. Each takes the place of a stored instance of the same name."""
         from pdstsp.formats import to_json
 
         self._lock.check()
         waiting = 0
         for instance in instances:
-            if self._checksums.get(instance.name) != instance.checksum:
-                text = to_json(instance)
-                self._instances.put({"name": instance.name, "checksum": instance.checksum, "json": text})
-                self._checksums[instance.name] = instance.checksum
-                waiting += len(text)
+            text = to_json(instance)
+            self._instances.put({"name": instance.name, "checksum": instance.checksum, "json": text})
+            waiting += len(text)
             if waiting > 16 * MEGABYTE:
                 self._instances.flush()
                 waiting = 0
         self._instances.flush()
-
-    def has_instance(self, name: str) -> bool:
-        return name in self._checksums
 
     def add_result(self, row: Row) -> None:
         """Takes the place of an earlier row of the same run."""
@@ -122,7 +117,6 @@ class CampaignWriter:
         self._instances = KeyedDataset(
             folder, "instances", INSTANCES, ("name",), part_rows=100_000, part_bytes=16 * MEGABYTE
         )
-        self._checksums = StoredCampaign(folder, {}).checksums()
         for old, new in self._results.set_aside + self._events.set_aside + self._instances.set_aside:
             consequence = _CONSEQUENCES[old.partition("/")[0]]
             self.notices.append(f"{self.location}: {old} is damaged and was set aside as {new}{consequence}")

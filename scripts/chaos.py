@@ -1,0 +1,131 @@
+"""Kill parts of a real Ray cluster at random during a campaign, then check that no result was lost or repeated.
+
+Usage: .venv/bin/python scripts/chaos.py [--kills 50] [--seed 1]    (Linux, with iproute2 and nftables)
+"""
+
+import argparse
+import random
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+from ray_hosts import ADDRESS, Cluster, Host, enter_sealed_network, wait_for
+
+from cluster.store import open_campaign
+from pdstsp.methods import registry
+
+VICTIMS = ["worker", "node", "worker", "coordinator", "worker", "node", "worker", "coordinator", "worker", "everything"]
+METHODS = ("search", "fast")
+INSTANCES = ["--suite", "tsplib", "--generated", "--time-limit", "0.3", "--backend", "scip"]
+
+
+class Chaos:
+    def __init__(self, folder: Path, rng: random.Random) -> None:
+        self._cluster, self._rng = Cluster(folder), rng
+        self._out = self._cluster.files / "out"
+        self._seeds = 1
+        self._seen: dict[tuple, dict] = {}
+        self._start_everything()
+
+    def strike(self, victim: str) -> None:
+        wait_for("a worker", self._keep_running)
+        time.sleep(self._rng.uniform(0, 3))
+        wait_for("a worker", self._keep_running)
+        node = self._rng.choice([node for node in self._nodes if node.workers()] or self._nodes)
+        if victim == "worker":
+            _kill(node.workers())
+        elif victim == "node":
+            node.kill()
+            self._nodes[self._nodes.index(node)] = self._cluster.add_node()
+        elif victim == "coordinator":
+            _kill(psutil.Process(self._coordinator.pid).children())
+            self._coordinator.wait()
+            self.check_rows()
+            self._start_coordinator()
+        else:
+            for host in (self._head, *self._nodes):
+                host.kill()
+            self.check_rows()
+            self._start_everything()
+
+    def check_rows(self) -> int:
+        """As plain pyarrow reads them: no run twice, and no result that was there before is gone or changed."""
+        rows = pq.read_table(self._out / "results").to_pylist()
+        now = {(row["instance"], row["method"], row["seed"]): row for row in rows}
+        if len(now) < len(rows):
+            sys.exit("FAILED: a run has two rows")
+        if lost := [run for run, row in self._seen.items() if now.get(run) != row]:
+            sys.exit(f"FAILED: {len(lost)} results were lost or changed, such as {lost[0]}")
+        self._seen = {run: row for run, row in now.items() if row["status"] != "failed"}
+        return len(rows)
+
+    def finish(self) -> str:
+        if self._coordinator.wait() != 0:  # a run whose worker was killed again and again has failed; retry it
+            self._start_coordinator()
+            if self._coordinator.wait() != 0:
+                sys.exit(f"FAILED: the campaign did not finish\n{self._head.log()[-3000:]}")
+        rows, planned = self.check_rows(), open_campaign(str(self._out)).planned()
+        if set(planned) != self._seen.keys():
+            sys.exit(f"FAILED: {len(planned)} runs were planned, but {len(self._seen)} have a result")
+        verdict = self._head.check("pdstsp-cluster", "verify", self._out)
+        return f"{len(planned)} runs, {rows} rows; verify: {verdict.strip()}"
+
+    def _keep_running(self) -> bool:
+        """Whether a worker is there to be hit. A campaign that has ended is extended by one more seed."""
+        if (code := self._coordinator.poll()) is not None:
+            if code != 0 and self.check_rows() < len(open_campaign(str(self._out)).planned()):
+                sys.exit(f"FAILED: the coordinator gave up\n{self._head.log()[-3000:]}")
+            self._seeds += 1
+            self._start_coordinator()
+        return self._event_count() > self._events_at_start and any(node.workers() for node in self._nodes)
+
+    def _event_count(self) -> int:
+        started = (self._out / "manifest.json").exists()
+        return open_campaign(str(self._out)).events(["kind"]).num_rows if started else 0
+
+    def _start_everything(self) -> None:
+        self._head = self._cluster.start_head()
+        self._nodes: list[Host] = [self._cluster.add_node() for _ in range(2)]
+        self._start_coordinator()
+
+    def _start_coordinator(self) -> None:
+        self._events_at_start = self._event_count()
+        methods = [f"--method={name}" for name in METHODS]
+        places = ["--address", ADDRESS, "--out", str(self._out), "--seeds", str(self._seeds)]
+        self._coordinator: subprocess.Popen = self._head.start("pdstsp-cluster", "run", *INSTANCES, *methods, *places)
+
+
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1, help="decides the order of the kills and the pauses")
+    arguments = parser.parse_args()
+    folder = enter_sealed_network()
+    for name in METHODS:
+        registry.resolve(name).prepare()
+
+    rng, began = random.Random(arguments.seed), time.monotonic()
+    victims = [VICTIMS[-1 - number % len(VICTIMS)] for number in range(arguments.kills)]
+    rng.shuffle(victims)
+    chaos = Chaos(folder, rng)
+    for number, victim in enumerate(victims, 1):
+        chaos.strike(victim)
+        print(f"{time.monotonic() - began:4.0f} s  kill {number}: {victim}; {chaos.check_rows()} rows", file=sys.stderr)
+    outcome = chaos.finish()
+    counts = ", ".join(f"{count} {victim}" for victim, count in Counter(victims).most_common())
+    print(f"PASSED in {time.monotonic() - began:.0f} s: {len(victims)} kills ({counts}); {outcome}")
+
+
+if __name__ == "__main__":
+    main()

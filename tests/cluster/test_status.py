@@ -1,0 +1,52 @@
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+from support.stored import MANIFEST, event, result
+
+from cluster.store import CampaignWriter
+
+COMMAND = "import sys; from cluster.cli import main; sys.modules['ray'] = None; main()"
+
+
+def status(out):
+    return subprocess.run([sys.executable, "-c", COMMAND, "status", out], capture_output=True, text=True)
+
+
+def test_status_from_another_process_while_running_stopped_and_finished(tmp_path):
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest({"jobs": [MANIFEST["jobs"][0] | {"time_limit": 60}]})
+        writer.add_result(result(0, "optimal"))
+        writer.add_result(result(1, "failed", error="[red]bad\x1b[2J"))
+        logged = {"kind": "improvement", "time": datetime.now(UTC), "worker": "host/w1"}
+        writer.add_event(event(2) | logged | {"seconds": 5.0, "value": 9.0})
+        writer.add_event(event(2) | logged | {"seconds": 20.0, "value": 7.5})
+        writer.flush()
+        running = status(tmp_path).stdout
+    assert "running, 2 of 3 runs done, 1 failed" in running
+    assert "m 1 0 1 1" in " ".join(running.split())
+    assert "failed: a, m, seed 1: [red]bad" in running and "\x1b" not in running
+    assert "begun: a, m, seed 2: best 7.5 after 20.0 of 60 s" in running
+    assert "lately: 1; with them, at most about 40 s to go" in running
+
+    stopped = status(tmp_path).stdout
+    assert "stopped, 2 of 3" in stopped and "repeat the `run` command" in stopped
+
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.add_result(result(1))
+        writer.add_result(result(2))
+    finished = status(tmp_path).stdout
+    assert "finished, 3 of 3 runs done\n" in finished and "repeat" not in finished
+
+
+def test_a_campaign_with_nothing_yet_and_a_damaged_part(tmp_path):
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest(MANIFEST)
+    (tmp_path / "results/part-000000.parquet").write_text("torn")
+    shown = status(tmp_path).stdout
+    assert "0 of 3 runs done" in shown and "results/part-000000.parquet is damaged" in shown
+
+
+def test_no_campaign(tmp_path):
+    done = status(tmp_path / "none")
+    assert (done.returncode, done.stderr) == (2, f"error: {tmp_path / 'none'}: no campaign there\n")

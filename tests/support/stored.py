@@ -1,0 +1,28 @@
+"""Made-up rows for tests of the store, and the ways in which users read them."""
+
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+
+MANIFEST = {"jobs": [{"method": "m", "instances": ["a"], "seeds": [0, 1, 2], "time_limit": 1.0}]}
+
+
+def result(seed, status="feasible", **more):
+    return {"instance": "a", "method": "m", "seed": seed, "status": status, "truck": [2], "drones": [[1], []]} | more
+
+
+def event(seed):
+    return {"kind": "slice", "instance": "a", "method": "m", "seed": seed}
+
+
+def seeds(table):
+    return sorted(table["seed"].to_pylist())
+
+
+def seeds_by_plain_readers(dataset: Path):
+    pattern = str(dataset / "**" / "*.parquet")
+    with duckdb.connect() as connection:
+        by_duckdb = connection.execute("select seed from read_parquet(?)", [pattern]).fetchall()
+    return [seeds(pq.read_table(dataset)), sorted(pd.read_parquet(dataset)["seed"]), sorted(s for (s,) in by_duckdb)]
