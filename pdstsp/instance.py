@@ -138,9 +138,9 @@ def check_size(customers: int) -> None:
 
 
 def _length(values: Any, field: str) -> int:
-    if isinstance(values, Sequence | np.ndarray) or hasattr(values, "to_numpy"):
-        if not isinstance(values, str | bytes) and getattr(values, "ndim", 1):
-            return len(values)
+    is_listlike = isinstance(values, Sequence | np.ndarray) or hasattr(values, "to_numpy")
+    if is_listlike and not isinstance(values, str | bytes) and getattr(values, "ndim", 1):
+        return len(values)
     raise InputError(f"{field} must be a list, not {values!r:.40}")
 
 

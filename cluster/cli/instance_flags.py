@@ -1,4 +1,4 @@
-"""The options that override an instance's file. Each is None by default, and goes to `pdstsp.loading` under its name."""
+"""The options that override an instance's file. Each defaults to None, and is a keyword of `pdstsp.load`."""
 
 from typing import Annotated, Any
 

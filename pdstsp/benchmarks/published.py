@@ -8,7 +8,7 @@ from zipfile import ZipFile
 from pdstsp.benchmarks.archives import Archive, archive_of, obtain
 from pdstsp.formats import murray_chu
 from pdstsp.formats.draft import Draft
-from pdstsp.formats.recognition import read_text
+from pdstsp.formats.recognition import read_draft
 from pdstsp.formats.text import Source, decode
 
 _LARGE = "pdstsp-upload 2"
@@ -41,7 +41,7 @@ def _folder(suite: str, folder: str) -> Draft:
 
 @lru_cache(maxsize=512)
 def _file(suite: str, member: str) -> Draft:
-    return read_text(_member(suite, member))
+    return read_draft(_member(suite, member))
 
 
 def _member(suite: str, member: str) -> Source:

@@ -27,7 +27,7 @@ def is_json(source: Source) -> bool:
 
 
 def read_object(source: Source, matrix: str | None = None) -> dict[str, Member]:
-    """The members of the file's object, by the `keyword` of their key. The member `matrix` is read as a square array."""
+    """The members of the file's object, by the `keyword` of their key. The member `matrix` becomes an array."""
     scanner = _Scanner(source)
     members: dict[str, Member] = {}
 

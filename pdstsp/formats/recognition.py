@@ -20,7 +20,7 @@ def read_path(path: Path, overrides: Overrides) -> Draft:
         source = read_source(path, overrides.encoding)
         if is_json(source):
             overrides.refuse(source.place, ("decimal",), "JSON always has decimal points")
-        return read_text(source, overrides.decimal)
+        return read_draft(source, overrides.decimal)
     files = murray_chu_files(path)
     if not files:
         raise InputError(f"{printable(str(path))}: this is no Murray-Chu folder; name one file, or give it to `run`")
@@ -30,7 +30,7 @@ def read_path(path: Path, overrides: Overrides) -> Draft:
     return murray_chu.read_murray_chu(printable(str(path)), sources, overrides.decimal)
 
 
-def read_text(source: Source, decimal: str | None = None) -> Draft:
+def read_draft(source: Source, decimal: str | None = None) -> Draft:
     """To add a format, add its test and its reader here."""
     if not source.text or source.text.isspace():
         raise source.error("the file is empty")

@@ -57,16 +57,16 @@ def read_tsplib(source: Source, decimal: str | None = None) -> Draft:
     problem = _interpreted(table, parts)
     if problem.type not in (None, "TSP", "ATSP", "PDSTSP"):
         raise source.error(f"TYPE {problem.type:.40} is another problem; expected TSP or ATSP", parts.lines["TYPE"])
-    nodes = problem.node_coords or problem.display_data
+    nodes, weight_type = problem.node_coords or problem.display_data, parts.values.get("EDGE_WEIGHT_TYPE")
     draft = Draft(place=source.place, layout="TSPLIB coordinates", depot=None)
-    if "EDGE_WEIGHT_SECTION" in parts.lines or problem.edge_weight_type == "EXPLICIT":
-        distances = _distances(source, parts, problem)
+    if "EDGE_WEIGHT_SECTION" in parts.lines or weight_type == "EXPLICIT":
+        distances = _distances(source, parts, problem.dimension)
         nodes = dict(sorted(nodes.items()))
         draft = replace(draft, layout="a TSPLIB matrix", distances=distances, first_row_is_depot=True)
     elif not nodes:
         raise source.error("there is no NODE_COORD_SECTION or EDGE_WEIGHT_SECTION with data")
-    elif problem.edge_weight_type:
-        draft = replace(draft, layout=f"TSPLIB coordinates on a plane (its {problem.edge_weight_type:.20} is not used)")
+    elif weight_type:
+        draft = replace(draft, layout=f"TSPLIB coordinates on a plane (its {weight_type:.20} is not used)")
     if nodes and problem.dimension and len(nodes) != problem.dimension:
         raise source.error(f"DIMENSION is {problem.dimension}, but {len(nodes)} nodes follow", parts.lines["DIMENSION"])
     ids = list(nodes or range(1, problem.dimension + 1))
@@ -146,10 +146,10 @@ def _add_data(source: Source, parts: _Parts, section: str, line: int, text: str)
 def _interpreted(table: Table, parts: _Parts) -> Any:
     import tsplib95
 
-    lines = [f"{key}: {value}" for key, value in parts.values.items() if key != "NAME"]
+    lines = [f"{key}: {value}" for key, value in parts.values.items() if key in ("TYPE", "DIMENSION")]
     for section, rows in parts.rows.items():
         lines += [section, *(_point_lines if section in _POINT_SECTIONS else _depot_lines)(table, rows)]
-    return tsplib95.parse("\n".join([*lines, "EOF"]))
+    return tsplib95.parse("\n".join([*lines, "EOF", ""]))
 
 
 def _point_lines(table: Table, rows: list[Row]) -> Iterator[str]:
@@ -165,10 +165,10 @@ def _depot_lines(table: Table, rows: list[Row]) -> Iterator[str]:
     yield from (*node_ids(table, cells), "-1")
 
 
-def _distances(source: Source, parts: _Parts, problem: Any) -> Floats:
+def _distances(source: Source, parts: _Parts, nodes: int) -> Floats:
     if not parts.weights:
         raise source.error("EDGE_WEIGHT_SECTION is missing or empty")
-    nodes, layout = problem.dimension, problem.edge_weight_format or "FULL_MATRIX"
+    layout = parts.values.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX")
     if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
         error = unknown("EDGE_WEIGHT_FORMAT", layout[:40], ["FULL_MATRIX", *_TRIANGLES])
         raise source.error(str(error), parts.lines["EDGE_WEIGHT_FORMAT"])

@@ -1,0 +1,135 @@
+"""The run behind `solve`, and its printed result."""
+
+import json
+import sys
+import time
+import traceback
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from rich.console import Console
+
+from cluster.cli.interrupts import Watcher
+from pdstsp.engines import Engines
+from pdstsp.errors import InputError, PlanError, SolverError
+from pdstsp.formats.text import printable
+from pdstsp.instance import Instance
+from pdstsp.loading import describe
+from pdstsp.methods.registry import Method
+from pdstsp.result import Result, status_of
+from pdstsp.solution import vehicle_times
+from pdstsp.solving import run_here
+
+
+def run(
+    instance: Instance, method: Method, backend: str, lkh: str | None, *, time_limit: float, seed: int
+) -> tuple[Result, bool]:
+    """The result, and whether the user cut the run short. Raises KeyboardInterrupt if that was before any plan."""
+    with closing(Engines(backend, lkh=lkh)) as engines:
+        with Console(stderr=True).status("Preparing the method. Its first use compiles it.") as status:
+            method.prepare()
+            status.update("Solving")
+            watcher = Watcher(status)
+            result, error = None, None
+            try:
+                with watcher.catching_signals():
+                    result = run_here(instance, method, engines, time_limit=time_limit, seed=seed, link=watcher)
+            except KeyboardInterrupt:
+                watcher.interrupted = True
+            except InputError:
+                raise
+            except (Exception, SystemExit) as caught:
+                error = None if watcher.interrupted else _explained(caught, method)
+        for notice in dict.fromkeys(engines.notices):
+            print(notice, file=sys.stderr)
+        if result is not None and not watcher.forced:
+            return result, watcher.interrupted
+        failed = Result(
+            instance=instance.name,
+            method=method.name,
+            seed=seed,
+            status="failed",
+            makespan=None,
+            lower_bound=None,
+            truck=None,
+            drones=None,
+            seconds=time.monotonic() - watcher.started,
+            seconds_to_best=None,
+            backend=engines.backend_used,
+            error=error,
+        )
+    return (failed, False) if error else (_best_so_far(failed, watcher), True)
+
+
+def show(instance: Instance, result: Result, *, as_json: bool) -> None:
+    """Print the result. Both forms say what was assumed, and use the customers' own names."""
+    if as_json:
+        print(json.dumps(result.to_dict() | _names(instance, result) | {"assumed": describe(instance)}))
+    else:
+        print("\n".join([describe(instance), *_lines(instance, result)]))
+    if result.error:
+        print(f"error: {printable(result.error)}", file=sys.stderr)
+    sys.stdout.flush()
+
+
+def _best_so_far(blank: Result, watcher: Watcher) -> Result:
+    if watcher.plan is None:
+        print("Interrupted before the first plan.", file=sys.stderr)
+        raise KeyboardInterrupt
+    return replace(
+        blank,
+        status=status_of(watcher.makespan, watcher.lower_bound),
+        makespan=watcher.makespan,
+        lower_bound=min(watcher.lower_bound, watcher.makespan),
+        truck=list(watcher.plan.truck),
+        drones=[list(trips) for trips in watcher.plan.drones],
+        seconds_to_best=watcher.seconds_to_best,
+    )
+
+
+def _explained(error: BaseException, method: Method) -> str:
+    """The cause, with the line of a user's own file where there is one."""
+    file = method.name.rpartition(":")[0]
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    place = f"{file}, line {lines[-1]}" if lines else method.name
+    if isinstance(error, PlanError):
+        return f"{place}: infeasible plan: {error}"
+    return f"{place}: {error}" if isinstance(error, SolverError) else f"{place}: {type(error).__name__}: {error}"
+
+
+def _names(instance: Instance, result: Result) -> dict[str, Any]:
+    labels, plan = instance.labels, result.plan
+    if labels is None or plan is None:
+        return {}
+    return {
+        "truck_names": [labels[customer] for customer in plan.truck],
+        "drone_names": [[labels[customer] for customer in trips] for trips in plan.drones],
+    }
+
+
+def _lines(instance: Instance, result: Result) -> list[str]:
+    plan = result.plan
+    if plan is None or result.makespan is None:
+        return []
+    names = [printable(label) for label in instance.labels or ("depot", *map(str, range(1, instance.customers + 1)))]
+    truck, *flights = vehicle_times(instance, plan)
+    tour = " -> ".join(names[node] for node in (0, *plan.truck, 0))
+    lines = [
+        "",
+        f"Makespan {result.makespan:.10g} ({_verdict(result.status, result.makespan, result.lower_bound)})",
+        f"Truck ({truck:.10g}): {tour if plan.truck else 'stays at the depot'}",
+    ]
+    for number, (flight, trips) in enumerate(zip(flights, plan.drones, strict=True), 1):
+        lines.append(f"Drone {number} ({flight:.10g}): {'; '.join(names[customer] for customer in trips) or 'idle'}")
+    solver = "" if result.backend == "none" else f" with {result.backend}"
+    timing = f"{result.seconds:.2f} s, best plan after {result.seconds_to_best:.2f} s"
+    return [*lines, "", f"{printable(result.method)}{solver}, seed {result.seed}: {timing}"]
+
+
+def _verdict(status: str, makespan: float, lower_bound: float | None) -> str:
+    if status == "optimal":
+        return "optimal"
+    if not lower_bound:
+        return "feasible; no lower bound"
+    return f"feasible; lower bound {lower_bound:.10g}, gap {100 * (1 - lower_bound / makespan):.3g}%"
