@@ -1,0 +1,71 @@
+"""What a campaign is to run: every input checked, and nothing started yet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from pdstsp.errors import InputError
+from pdstsp.instance import Instance
+from pdstsp.methods.registry import Method
+
+if TYPE_CHECKING:
+    from pdstsp.loading import Entry
+
+_KEPT_BYTES = 256 << 20
+
+
+class RunKey(NamedTuple):
+    """A row of the results. `method` is a variant's label, else the method's name."""
+
+    instance: str
+    method: str
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{self.instance}, {self.method}, seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One method on some instances, once per seed."""
+
+    method: str
+    instances: tuple[str, ...]
+    seeds: tuple[int, ...]
+    time_limit: float
+
+
+@dataclass
+class Campaign:
+    entries: dict[str, "Entry"]
+    methods: dict[str, Method]
+    jobs: list[Job]
+    backend: str = "auto"
+    share: bool = True
+    preset: str | None = None
+    _checksums: dict[str, str] = field(default_factory=dict, init=False)
+    _kept: dict[str, Instance] = field(default_factory=dict, init=False)
+    _kept_bytes: int = field(default=0, init=False)
+
+    def runs(self) -> dict[RunKey, float]:
+        """The time limit of every run. Jobs may overlap."""
+        return {key: job.time_limit for job in self.jobs for key in _keys(job)}
+
+    def instance(self, name: str) -> Instance:
+        """Instances stay in memory up to a budget; the rest are read again, and must not have changed."""
+        if name in self._kept:
+            return self._kept[name]
+        instance = self.entries[name].load()
+        if self._checksums.setdefault(name, instance.checksum) != instance.checksum:
+            raise InputError(f"{name}: the instance has changed since the campaign started")
+        if self._kept_bytes + instance.truck_times.nbytes <= _KEPT_BYTES:
+            self._kept[name] = instance
+            self._kept_bytes += instance.truck_times.nbytes
+        return instance
+
+    def checksum(self, name: str) -> str:
+        return self._checksums.get(name) or self.instance(name).checksum
+
+
+def _keys(job: Job) -> Iterator[RunKey]:
+    return (RunKey(name, job.method, seed) for name in job.instances for seed in job.seeds)

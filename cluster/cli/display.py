@@ -1,0 +1,146 @@
+"""A running campaign on standard error: a live display on a terminal, plain lines elsewhere."""
+
+import time
+from contextlib import suppress
+from typing import Any, Self
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from cluster.campaign import Campaign
+from cluster.cli.durations import format_duration
+from cluster.crew import Crew, Member
+from cluster.scheduler import Scheduler
+from pdstsp.benchmarks import reference
+from pdstsp.formats.text import printable
+from pdstsp.solution import TOLERANCE
+
+_FAILURES_SHOWN = 20
+_LINE_EACH_UP_TO = 100
+_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 60.0
+
+
+class Display:
+    def __init__(self, campaign: Campaign, console: Console, kept: int, total: int) -> None:
+        self._campaign, self._console = campaign, console
+        self.done, self.total, self.failed, self._optimal = kept, total, 0, 0
+        self._line_each = total - kept <= _LINE_EACH_UP_TO
+        self._gap_sum, self._gap_count = 0.0, 0
+        self._said: set[str] = set()
+        self._started = time.monotonic()
+        self._next_line = self._started + _FIRST_PAUSE
+        self._left: tuple[float, str] = (0.0, "")
+        self._live: Live | None = None
+        if console.is_terminal and not console.is_dumb_terminal:
+            self._live = Live(Text("starting Ray"), console=console, refresh_per_second=2, transient=True)
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start(refresh=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def notice(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._say(text, "yellow")
+
+    def finished(self, row: dict[str, Any]) -> None:
+        self.done += 1
+        start = f"[{self.done}/{self.total}] {row['instance']}, {row['method']}, seed {row['seed']}:"
+        if row["status"] == "failed":
+            self.failed += 1
+            if self.failed <= _FAILURES_SHOWN:
+                self._say(f"{start} failed: {row['error']}", "red")
+            return
+        self._optimal += row["status"] == "optimal"
+        gap = self._gap(row["instance"], row["makespan"])
+        if gap is not None:
+            self._gap_sum, self._gap_count = self._gap_sum + gap, self._gap_count + 1
+        if self._line_each and not self._live:
+            versus = "" if gap is None else f", gap {gap:.3%}"
+            self._say(f"{start} {row['status']} {row['makespan']:.10g}{versus}, {format_duration(row['seconds'])}")
+
+    def refresh(self, scheduler: Scheduler, crew: Crew, now: float) -> None:
+        if self._live:
+            bar = ProgressBar(self.total, self.done, width=min(60, self._console.width))
+            headline = Text(self._headline(scheduler, crew, now))
+            self._live.update(Group(bar, Text(), headline, self._workers(scheduler, crew, now)))
+        elif now >= self._next_line:
+            self._next_line = now + min(_LONGEST_PAUSE, _FIRST_PAUSE + (now - self._started) / 10)
+            self._say(self._headline(scheduler, crew, now))
+
+    def _headline(self, scheduler: Scheduler, crew: Crew, now: float) -> str:
+        parts = [f"{self.done}/{self.total} runs", f"{self._optimal} proven"]
+        if self.failed:
+            parts.append(f"{self.failed} failed")
+        if self._gap_count:
+            parts.append(f"mean gap {self._gap_sum / self._gap_count:.3%}")
+        parts.append(f"{format_duration(round(now - self._started))} elapsed")
+        if ready := sum(member.ready for member in crew.members.values()):
+            if now >= self._left[0]:  # the estimate reads the whole queue
+                left = format_duration(max(1, round(scheduler.work_left(now) / ready)))
+                self._left = now + len(scheduler.queue) / 2000, left
+            parts += [f"{len(scheduler.batches)} of {ready} workers busy", f"about {self._left[1]} left"]
+        elif any(member.placed_at is not None for member in crew.members.values()):
+            parts.append("workers are loading the methods (the first time, they compile them)")
+        else:
+            parts.append("waiting for workers")
+        return ", ".join(parts)
+
+    def _workers(self, scheduler: Scheduler, crew: Crew, now: float) -> RenderableType:
+        table = Table(box=None, header_style="dim", pad_edge=False)
+        for heading in ("worker", "instance", "method"):
+            table.add_column(heading, no_wrap=True, max_width=max(12, self._console.width // 4))
+        for heading in ("seed", "time", "makespan", "to bound", "to ref."):
+            table.add_column(heading, justify="right", no_wrap=True)
+        placed = [member for member in crew.members.values() if member.placed_at is not None]
+        placed.sort(key=lambda member: member.name not in scheduler.batches)
+        room = max(1, min(24, self._console.height - 8))
+        for member in placed[:room]:
+            table.add_row(*(Text(printable(cell)) for cell in self._cells(member, scheduler, now)))
+        return Group(table, Text(f"and {len(placed) - room} more", "dim")) if len(placed) > room else table
+
+    def _cells(self, member: Member, scheduler: Scheduler, now: float) -> list[str]:
+        if member.name not in scheduler.batches:
+            return [member.name, "idle" if member.ready else "loading"]
+        piece = scheduler.batches[member.name][0]
+        run = piece.run
+        clock = f"{piece.elapsed(now):.0f}/{format_duration(piece.time_limit)}"
+        cells = [member.name, run.key.instance, run.key.method, str(run.key.seed), clock]
+        if run.plan is not None:
+            gap = self._gap(run.key.instance, run.makespan)
+            open_gap = f"{max(0.0, 1 - run.lower_bound / run.makespan):.2%}" if run.lower_bound * run.makespan else ""
+            cells += [f"{run.makespan:.7g}", open_gap, "" if gap is None else f"{gap:.2%}"]
+        return cells
+
+    def _gap(self, instance: str, makespan: float) -> float | None:
+        best = reference(instance) if self._campaign.entries[instance].published else None
+        if not best:
+            return None
+        return 0.0 if abs(makespan - best) <= TOLERANCE * best else makespan / best - 1
+
+    def _say(self, text: str, style: str = "") -> None:
+        say(self._console, text, style)
+
+
+class Messages(Console):
+    """Standard error. A terminal or pipe that has closed is no reason to end a night's work."""
+
+    def __init__(self) -> None:
+        super().__init__(stderr=True, highlight=False)
+
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+
+
+def say(console: Console, text: str, style: str = "") -> None:
+    with suppress(OSError):
+        console.print(Text(printable(text), style), soft_wrap=True)

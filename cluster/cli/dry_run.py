@@ -1,0 +1,72 @@
+"""`run --dry-run`: the runs and their worst-case hours. Nothing is started or written."""
+
+from collections import Counter
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cluster.campaign import Campaign
+from cluster.cli.display import Messages, say
+from cluster.cli.durations import format_duration
+from cluster.cli.launch import Site, resume_line, say_assumptions
+from cluster.cpus import usable_cpus
+from cluster.resuming import outstanding
+from cluster.runs import Run
+from cluster.store import StoredCampaign, open_campaign
+from pdstsp.errors import InputError
+from pdstsp.formats.text import printable
+
+
+def print_plan(campaign: Campaign, site: Site) -> None:
+    say_assumptions(campaign, Messages())
+    stored = _stored(site.out)
+    work = outstanding(campaign, stored)
+    console = Console(highlight=False)
+    if stored:
+        say(console, f"{stored.location}: {resume_line(work)}")
+    if work.runs:
+        table = _table(campaign, work.runs)
+        if not console.is_terminal:
+            console.width = 10_000
+        console.print(table)
+    seconds = sum(run.time_limit - run.seconds for run in work.runs)
+    line = f"{len(work.runs):,} run{'s' * (len(work.runs) != 1)}, at worst {_hours(seconds)} worker-hours"
+    if work.runs and (workers := site.workers or (None if site.address else usable_cpus())):
+        longest = max((run.time_limit - run.seconds) * (run.lead_share if run.spreads else 1) for run in work.runs)
+        line += f": {format_duration(max(seconds / workers, longest))} on {workers} worker{'s' * (workers != 1)}"
+    say(console, line)
+
+
+def _table(campaign: Campaign, runs: list[Run]) -> Table:
+    counts: Counter[tuple[str, str, float]] = Counter()
+    seconds: dict[tuple[str, str, float], float] = {}
+    for run in runs:
+        group = campaign.entries[run.key.instance].suite or "files", run.key.method, run.time_limit
+        counts[group] += 1
+        seconds[group] = seconds.get(group, 0.0) + run.time_limit - run.seconds
+    table = Table("suite", "method", "options", box=None, pad_edge=False)
+    for heading in ("limit", "runs", "worker-hours"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for group, number in counts.items():
+        suite, label, limit = group
+        options = " ".join(
+            f"{key}={value}" for key, value in campaign.methods[label].options.items() if value is not None
+        )
+        cells = suite, label, options, format_duration(limit), f"{number:,}", _hours(seconds[group])
+        table.add_row(*(Text(printable(cell)) for cell in cells))
+    return table
+
+
+def _hours(seconds: float) -> str:
+    hours = seconds / 3600
+    return f"{hours:,.1f}" if hours >= 1 else f"{hours:.2g}"
+
+
+def _stored(out: str | None) -> StoredCampaign | None:
+    try:
+        return open_campaign(out) if out else None
+    except InputError as error:
+        if "no campaign there" in str(error):
+            return None
+        raise

@@ -1,0 +1,138 @@
+"""What `run` does once its campaign is checked: open the folder, start Ray, coordinate, and sum up."""
+
+import shlex
+import shutil
+import sys
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from rich.console import Console
+
+from cluster.campaign import Campaign
+from cluster.cli.display import Display, Messages, say
+from cluster.coordinator import Coordinator
+from cluster.crew import Crew
+from cluster.messages import Setup
+from cluster.ray_session import ray_session
+from cluster.recorder import Recorder
+from cluster.resuming import Outstanding, outstanding
+from cluster.stopping import Stopper
+from cluster.store import CampaignWriter, StoreError, open_campaign
+from pdstsp.errors import SolverError
+from pdstsp.loading import describe
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a campaign runs and is kept."""
+
+    out: str | None
+    address: str | None
+    workers: int | None
+    lkh: str | None
+
+
+def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
+    """Returns the exit code."""
+    console, out = Messages(), site.out or _new_folder()
+    say_assumptions(campaign, console)
+    resume = f"To resume: {_same_command([] if site.out else ['--out', out])}"
+    try:
+        with CampaignWriter(out) as writer:
+            work = _prepare(campaign, writer, console)
+            display = Display(campaign, console, work.kept, work.kept + len(work.runs))
+            if work.runs and not stopper():
+                _coordinate(campaign, work, site, writer, display, stopper, resume)
+            elif work.runs:
+                say(console, f"The deadline came before any run could start. {resume}")
+    except KeyboardInterrupt:
+        say(console, f"Interrupted. {resume}")
+        return 130
+    except (StoreError, SolverError) as error:
+        say(console, f"error: {error}")
+        say(console, f"The campaign has stopped; what was saved is intact. {resume}")
+        return 1
+    if stopper.interrupted and display.done < display.total:
+        return 130
+    stopper.patient = False
+    from cluster.report import print_summary
+
+    print_summary(open_campaign(out), Console())
+    say(console, f"Results are in {out}; for more, see: {shlex.join([_program(), 'report', out])}")
+    return 1 if display.failed else 0
+
+
+def say_assumptions(campaign: Campaign, console: Console) -> None:
+    """How each of the user's own files was read."""
+    own = [name for name, entry in campaign.entries.items() if entry.suite is None]
+    for name in own:
+        say(console, describe(campaign.instance(name)))
+
+
+def resume_line(work: Outstanding) -> str:
+    fresh = len(work.runs) - work.retried - work.continued
+    counts = {"finished": work.kept, "to continue": work.continued, "failed, to retry": work.retried, "new": fresh}
+    return "; ".join(f"{number:,} {what}" for what, number in counts.items() if number)
+
+
+def _prepare(campaign: Campaign, writer: CampaignWriter, console: Console) -> Outstanding:
+    for notice in writer.notices:
+        say(console, notice, "yellow")
+    work = outstanding(campaign, writer.stored)
+    if writer.stored is None:
+        say(console, f"Starting {len(work.runs):,} run{'s' * (len(work.runs) != 1)} in {writer.location}")
+    else:
+        say(console, f"Resuming {writer.location}: {resume_line(work)}")
+        if work.manifest.get("earlier_software") != writer.stored.manifest.get("earlier_software"):
+            say(console, "The software has changed since the stored runs; the manifest lists both versions.", "yellow")
+    stored = writer.stored.checksums() if writer.stored else {}
+    missing = [name for name in campaign.entries if stored.get(name) != campaign.checksum(name)]
+    writer.add_instances(map(campaign.instance, missing))
+    writer.write_manifest(work.manifest)
+    return work
+
+
+def _coordinate(
+    campaign: Campaign,
+    work: Outstanding,
+    site: Site,
+    writer: CampaignWriter,
+    display: Display,
+    stopper: Stopper,
+    resume: str,
+) -> None:
+    with display, ray_session(site.address, site.workers):
+        from cluster.ray_pool import RayPool
+
+        stopper.patient = True
+        with closing(RayPool()) as pool:
+            methods = {run.key.method: campaign.methods[run.key.method] for run in work.runs}
+            crew = Crew(pool, Setup(methods, campaign.backend, site.lkh), site.workers, site.address is not None)
+            recorder = Recorder(campaign, writer, work.manifest)
+            if not Coordinator(campaign, work.runs, pool, crew, recorder, display).run(stopper):
+                why = "Interrupted" if stopper.interrupted else "Stopped for the deadline"
+                display.notice(f"{why} with {display.done:,} of {display.total:,} runs done, and all saved. {resume}")
+        writer.close(quick=stopper())
+
+
+def _new_folder() -> str:
+    stem = f"results/{datetime.now():%Y-%m-%d-%H%M%S}"
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    return next(name for name in names if not Path(name).exists())
+
+
+def _program() -> str:
+    called = sys.argv[0]
+    if Path(called).name != "pdstsp-cluster":
+        return "pdstsp-cluster"
+    on_path = shutil.which("pdstsp-cluster")
+    return "pdstsp-cluster" if on_path and Path(on_path).samefile(called) else called
+
+
+def _same_command(added: list[str]) -> str:
+    arguments = sys.argv[1:]
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return shlex.join([_program(), *arguments[:end], *added, *arguments[end:]])

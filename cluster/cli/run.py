@@ -1,0 +1,126 @@
+"""`pdstsp-cluster run`: its flags, and which of them go together."""
+
+from typing import Annotated, Any
+
+import typer
+
+from cluster.cli import instance_flags as file_flags
+from cluster.cli.durations import parse_duration
+from cluster.request import Block, Request
+from cluster.stopping import Stopper
+from pdstsp.errors import InputError
+
+_WHAT, _HOW, _WHERE = "What to run", "How", "Where"
+
+
+def _flag(name: str, panel: str, text: str, metavar: str | None = None, **limits: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False, **limits)
+
+
+Targets = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[INSTANCE|GLOB|FILE]...", help="Names, patterns, files or folders.", show_default=False),
+]
+Texts = list[str] | None
+
+
+def run(
+    targets: Targets = None,
+    all_benchmarks: Annotated[bool, _flag("--all-benchmarks", _WHAT, "mc10, mc20 and tsplib: 810 instances.")] = False,
+    suite: Annotated[Texts, _flag("--suite", _WHAT, "mc10, mc20, tsplib or large. Repeatable.", "NAME")] = None,
+    smoke: Annotated[bool, _flag("--smoke", _WHAT, "A short trial that needs no network, licence or data.")] = False,
+    generated: Annotated[bool, _flag("--generated", _WHAT, "Generated stand-ins for published instances.")] = False,
+    preset: Annotated[str | None, _flag("--preset", _WHAT, "paper: the paper's protocol.", "NAME")] = None,
+    config: Annotated[str | None, _flag("--config", _WHAT, "A campaign file; flags override it.", "FILE.toml")] = None,
+    method: Annotated[
+        Texts,
+        _flag(
+            "--method",
+            _HOW,
+            "hybrid (default), search, exact, pds, fast, fast-2, fast-3, rrls, or FILE.py:FUNCTION. Repeatable.",
+            "NAME",
+        ),
+    ] = None,
+    option: Annotated[Texts, _flag("--option", _HOW, "As in rrls.gamma=60. Repeatable.", "METHOD.KEY=VALUE")] = None,
+    time_limit: Annotated[str | None, _flag("--time-limit", _HOW, "Worker time a run. Default: 120s.", "TIME")] = None,
+    seed: Annotated[int | None, _flag("--seed", _HOW, "The first seed. Default: 1.", "N", min=0)] = None,
+    seeds: Annotated[int | None, _flag("--seeds", _HOW, "How many seeds. Default: 1.", "N", min=1)] = None,
+    backend: Annotated[str | None, _flag("--backend", _HOW, "auto (default), gurobi or scip.", "NAME")] = None,
+    lkh: Annotated[str | None, _flag("--lkh", _HOW, "An LKH-3 binary, as the workers find it.", "PATH")] = None,
+    no_share: Annotated[bool, _flag("--no-share", _HOW, "The workers of one run keep their plans apart.")] = False,
+    workers: Annotated[
+        int | None, _flag("--workers", _WHERE, "At most this many. Default: one a processor.", "N", min=1, max=100_000)
+    ] = None,
+    address: Annotated[str | None, _flag("--address", _WHERE, "Join this Ray cluster.", "auto|HOST:PORT")] = None,
+    deadline: Annotated[str | None, _flag("--deadline", _WHERE, "End, with all saved, within this.", "TIME")] = None,
+    out: Annotated[
+        str | None, _flag("--out", _WHERE, "The campaign's folder; it resumes. Default: new, in results/.", "DIR|URI")
+    ] = None,
+    dry_run: Annotated[bool, _flag("--dry-run", _WHERE, "Count the runs and worst-case hours; start none.")] = False,
+    drones: file_flags.Drones = None,
+    truck_speed: file_flags.TruckSpeed = None,
+    drone_speed: file_flags.DroneSpeed = None,
+    endurance: file_flags.Endurance = None,
+    depot: file_flags.Depot = None,
+    eligible: file_flags.Eligible = None,
+    metric: file_flags.Metric = None,
+    encoding: file_flags.Encoding = None,
+    decimal: file_flags.Decimal = None,
+) -> None:
+    """Run a campaign on Ray, into a folder of Parquet files. The same command on the same --out resumes it."""
+    stopper = Stopper(None if deadline is None else parse_duration(deadline, "--deadline"))
+    from pdstsp.benchmarks import ALL_BENCHMARKS
+
+    overrides = {"drones": drones, "truck_speed": truck_speed, "drone_speed": drone_speed, "endurance": endurance}
+    reading = {"depot": depot, "eligible": eligible, "metric": metric, "encoding": encoding, "decimal": decimal}
+    flags = Request(
+        common=Block(
+            targets=tuple(targets or ()),
+            suites=(*(ALL_BENCHMARKS if all_benchmarks else ()), *(suite or ())),
+            methods=tuple(method or ()),
+            time_limit=None if time_limit is None else parse_duration(time_limit, "--time-limit"),
+            seed=seed,
+            seeds=seeds,
+        ),
+        backend=backend,
+        share=False if no_share else None,
+        generated=generated,
+        overrides={key: value for key, value in (overrides | reading).items() if value is not None},
+    )
+    for name, value in {"--out": out, "--address": address, "--lkh": lkh, "--backend": backend}.items():
+        if value is not None and not value.strip():
+            raise InputError(f"{name} is empty")
+
+    from cluster.cli.dry_run import print_plan
+    from cluster.cli.launch import Site, launch
+    from cluster.planning import plan
+
+    with stopper.listening():
+        campaign = plan(_base(flags, smoke, preset, config), flags, option or ())
+        site = Site(out, address, workers, lkh if address else _checked_lkh(lkh))
+        if dry_run:
+            print_plan(campaign, site)
+        else:
+            raise typer.Exit(launch(campaign, site, stopper))
+
+
+def _base(flags: Request, smoke: bool, preset: str | None, config: str | None) -> Request:
+    """The campaign that the other flags modify."""
+    from cluster import presets
+    from cluster.config import read_config
+
+    stated = {"--smoke": smoke, "--preset": preset is not None, "--config": config is not None}
+    if len(given := [name for name, is_given in stated.items() if is_given]) > 1:
+        raise InputError(f"{given[0]} and {given[1]} each state a campaign; give one of them")
+    if smoke and (flags.common.selects or flags.overrides):
+        raise InputError("--smoke has its own instances; leave it out to name instances or to override their settings")
+    if config is not None:
+        return read_config(config)
+    return presets.SMOKE if smoke else Request() if preset is None else presets.preset(preset)
+
+
+def _checked_lkh(named: str | None) -> str | None:
+    """On one machine a wrong path, also in PDSTSP_LKH, shows before Ray starts."""
+    from pdstsp.tsp import find_binary
+
+    return find_binary(named)

@@ -1,0 +1,256 @@
+"""The loop that hands out slices, keeps the incumbents, and is the only writer."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from cluster import referee
+from cluster.campaign import Campaign
+from cluster.crew import Crew, Member
+from cluster.messages import (
+    Assign,
+    Command,
+    Ended,
+    Gone,
+    Message,
+    Placed,
+    Pool,
+    Progress,
+    Ready,
+    Returned,
+    Tell,
+    Unfit,
+    Worn,
+)
+from cluster.recorder import Recorder
+from cluster.runs import Run, Slice
+from cluster.scheduler import Scheduler
+from pdstsp.context import News
+from pdstsp.errors import InputError
+from pdstsp.instance import Instance
+
+FLUSH_SECONDS = 0.5
+PROGRESS_SECONDS = 0.9
+STOP_SECONDS = 0.8
+"""How long a stopping campaign waits for its workers' last plans."""
+_TICK_SECONDS = 0.05
+_STALL_SECONDS = 3.0
+_STOP = News(time_limit=0.0)
+
+
+class Watcher(Protocol):
+    """Whoever shows the campaign to the user."""
+
+    def finished(self, row: dict[str, Any]) -> None: ...
+
+    def notice(self, text: str) -> None: ...
+
+    def refresh(self, scheduler: Scheduler, crew: Crew, now: float) -> None: ...
+
+
+class Coordinator:
+    def __init__(
+        self, campaign: Campaign, runs: list[Run], pool: Pool, crew: Crew, recorder: Recorder, watcher: Watcher
+    ) -> None:
+        self._campaign, self._pool, self._crew = campaign, pool, crew
+        self._recorder, self._watcher = recorder, watcher
+        self._scheduler = Scheduler(runs)
+        self._instances: dict[Run, Instance] = {}
+        self._outbox: dict[str, list[Command]] = defaultdict(list)
+        self._now = self._awake_since = time.monotonic()
+        self._stopping = False
+
+    def run(self, should_stop: Callable[[], bool]) -> bool:
+        """Work until every run has its row (True), or until told to stop (False). All is saved on return."""
+        chores_due = 0.0
+        while not self._scheduler.done and not should_stop():
+            self._dispatch()
+            if self._now >= chores_due:
+                chores_due = self._now + FLUSH_SECONDS
+                self._chores()
+            self._listen()
+        self._wind_down()
+        return self._scheduler.done
+
+    def _chores(self) -> None:
+        self._recorder.flush()
+        if self._now - self._awake_since > _STALL_SECONDS:
+            for worker, (piece, *_) in self._scheduler.batches.items():
+                if referee.is_overdue(piece, self._now):
+                    self._crew.kill(worker, f"the method hung past its time limit of {piece.run.time_limit:g} s")
+        self._crew.resize(self._scheduler, self._now)
+        self._watcher.refresh(self._scheduler, self._crew, self._now)
+
+    def _wind_down(self) -> None:
+        self._stopping = True
+        for piece in self._scheduler.slices.values():
+            self._tell(piece, _STOP)
+        self._send()
+        self._recorder.flush()
+        until = time.monotonic() + STOP_SECONDS
+        while self._scheduler.slices and time.monotonic() < until:
+            self._listen()
+        self._recorder.flush()
+
+    def _listen(self) -> None:
+        messages = self._pool.receive(_TICK_SECONDS)
+        before, self._now = self._now, time.monotonic()
+        if self._now - before > _STALL_SECONDS:
+            self._awake_since = self._now  # we were suspended or slow, which is no sign that a worker hangs
+        for worker, message in messages:
+            if member := self._crew.members.get(worker):
+                self._hear(member, message)
+
+    def _dispatch(self) -> None:
+        if self._crew.idle:
+            started, shortened = self._scheduler.dispatch(list(self._crew.idle), self._now)
+            for piece in shortened:
+                self._tell(piece, News(time_limit=piece.time_limit))
+            for piece in started:
+                self._crew.idle.pop(piece.worker, None)
+            for piece in started:
+                self._assign(piece)
+        self._send()
+
+    def _assign(self, piece: Slice) -> None:
+        run = piece.run
+        try:
+            if run not in self._instances:
+                self._instances[run] = self._campaign.instance(run.key.instance)
+        except InputError as error:
+            self._ended(piece, Ended(piece.number, 0.0, error=str(error)))
+            return
+        start = News(run.plan, run.lower_bound) if self._campaign.share or not piece.helper else News()
+        _, method, seed = run.key
+        self._outbox[piece.worker].append(
+            Assign(piece.number, self._instances[run], method, seed, piece.part, piece.lead, piece.time_limit, start)
+        )
+
+    def _tell(self, piece: Slice, news: News) -> None:
+        self._outbox[piece.worker].append(Tell(piece.number, news))
+
+    def _send(self) -> None:
+        for worker, commands in self._outbox.items():
+            self._pool.send(worker, commands)
+        self._outbox.clear()
+
+    def _hear(self, member: Member, message: Message) -> None:
+        match message:
+            case Progress():
+                self._progress(self._scheduler.slices[message.slice], message)
+            case Ended():
+                self._ended(self._scheduler.slices[message.slice], message)
+            case Returned():
+                piece = self._scheduler.slices[message.slice]
+                self._scheduler.take_back(piece, self._now)
+                self._after(piece)
+            case Placed():
+                member.placed_at, member.host = self._now, message.host
+            case Ready():
+                self._crew.welcome(member, message, self._now)
+                self._recorder.host(message)
+            case Worn():
+                self._gone(member, None)
+                self._crew.release(member.name)
+            case Gone():
+                self._gone(member, message)
+                self._crew.bury(member, message.cause)
+            case Unfit():
+                raise InputError(f"on {member.host}: {message.error}")
+
+    def _progress(self, piece: Slice, report: Progress) -> None:
+        run, worker = piece.run, self._label(piece)
+        was_settled = run.settled
+        piece.clock(max(piece.seconds, report.seconds))
+        run.backends.update(report.backend.split("+"))
+        improved = report.plan is not None and referee.accept_plan(run, self._instances[run], report.plan)
+        if improved:
+            unheard = sum(other.elapsed(self._now) - other.seconds for other in run.slices if other is not piece)
+            run.seconds_to_best = max(run.seconds_to_best, run.seconds - piece.seconds + report.found_at + unheard)
+            self._recorder.improvement(run, worker)
+        bounded = referee.accept_bound(run, report.lower_bound)
+        if bounded:
+            self._recorder.event("bound", run, worker, value=run.lower_bound)
+        if improved or bounded:
+            piece.useful_seconds = piece.seconds
+        if run.settled and not was_settled:
+            self._stop_others(piece)
+        elif (improved or bounded) and self._campaign.share:
+            self._tell_others(piece, News(run.plan if improved else None, run.lower_bound))
+        if PROGRESS_SECONDS / 2 <= piece.seconds <= piece.time_limit and self._now - run.logged_at >= PROGRESS_SECONDS:
+            run.logged_at = self._now
+            self._recorder.progress(run, worker)
+
+    def _ended(self, piece: Slice, report: Ended) -> None:
+        run = piece.run
+        piece.clock(report.seconds)
+        run.backends.update(report.backend.split("+"))
+        run.machines.add(self._crew.members[piece.worker].machine)
+        run.lkh = report.lkh or run.lkh
+        for notice in report.notices:
+            self._watcher.notice(notice)
+        self._log_slice(piece)
+        if report.out_of_memory:
+            self._interrupted(piece, Gone("the method ran out of memory"))
+        elif self._stopping and report.stopped and not run.proven:
+            self._scheduler.take_back(piece, self._now)
+        else:
+            if report.error is not None:
+                referee.fail(run, report.error)
+                self._stop_others(piece)
+            self._scheduler.end(piece, self._now)
+        self._after(piece)
+
+    def _gone(self, member: Member, gone: Gone | None) -> None:
+        """Take back all that the worker held. `gone` is None if it leaves in good order."""
+        for piece in reversed(self._scheduler.batches.get(member.name, [])[:]):
+            if gone and piece.began is not None:
+                self._log_slice(piece)
+            if gone and not self._stopping:
+                self._interrupted(piece, gone)
+            else:
+                self._scheduler.take_back(piece, self._now)
+            self._after(piece)
+
+    def _interrupted(self, piece: Slice, gone: Gone) -> None:
+        if piece.began is not None:
+            cause = "the machine was lost" if gone.machine_lost else gone.cause
+            self._recorder.event("failure", piece.run, self._label(piece), detail=cause)
+            self._watcher.notice(f"{self._label(piece)} on {piece.run.key}: {cause}")
+        referee.blame(piece, gone)
+        self._scheduler.take_back(piece, self._now)
+        if piece.run.settled:
+            self._stop_others(piece)
+
+    def _after(self, piece: Slice) -> None:
+        """The slice has left its worker: free the worker, and write the run's row if that was the last."""
+        run, member = piece.run, self._crew.members[piece.worker]
+        if piece.worker not in self._scheduler.batches and not member.leaving:
+            self._crew.idle[piece.worker] = self._now
+        if not run.slices:
+            self._instances.pop(run, None)
+        if self._scheduler.is_finished(run):
+            if run.plan is None:
+                referee.fail(run, "the method ended without offering a plan")
+            if run.error is not None:
+                self._recorder.event("failure", run, self._label(piece), detail=run.error)
+            self._watcher.finished(self._recorder.result(run))
+            run.plan = None
+
+    def _stop_others(self, piece: Slice) -> None:
+        self._tell_others(piece, _STOP)
+        if piece.run.error is not None:
+            self._tell(piece, _STOP)
+
+    def _tell_others(self, piece: Slice, news: News) -> None:
+        for other in piece.run.slices:
+            if other is not piece:
+                self._tell(other, news)
+
+    def _log_slice(self, piece: Slice) -> None:
+        detail = f"part {piece.part}" + (", lead" if piece.lead else "")
+        self._recorder.event("slice", piece.run, self._label(piece), value=piece.seconds, detail=detail)
+
+    def _label(self, piece: Slice) -> str:
+        return f"{self._crew.members[piece.worker].host}/{piece.worker}"

@@ -1,0 +1,85 @@
+"""The coordinator's list of workers, kept as long as the work needs."""
+
+from dataclasses import dataclass
+
+from cluster.messages import Pool, Ready, Setup
+from cluster.scheduler import Scheduler
+from pdstsp.errors import SolverError
+
+IDLE_SECONDS = 3.0
+SETUP_SECONDS = 900.0
+FALSE_STARTS = 5
+_MOST_PENDING = 64
+_MOST_WORKERS = 100_000
+
+
+@dataclass
+class Member:
+    name: str
+    placed_at: float | None = None
+    host: str = ""
+    machine: str = ""
+    ready: bool = False
+    leaving: bool = False
+    """It was killed, and the pool has yet to say whose fault that was."""
+
+
+class Crew:
+    def __init__(self, pool: Pool, setup: Setup, most: int | None, elastic: bool) -> None:
+        """An `elastic` crew asks for more workers than the cluster holds. Those wait: the autoscaler sees them as
+        demand, and a node that joins starts them."""
+        self._pool, self._setup, self._most, self._elastic = pool, setup, most, elastic
+        self.members: dict[str, Member] = {}
+        self.idle: dict[str, float] = {}
+        """Since when each ready worker has had nothing to do."""
+        self._false_starts = 0
+
+    def resize(self, scheduler: Scheduler, now: float) -> None:
+        wanted = self._wanted(scheduler, now)
+        present = [member for member in self.members.values() if not member.leaving]
+        pending = [member.name for member in present if member.placed_at is None]
+        room = max(_MOST_PENDING, len(present) - len(pending)) - len(pending)
+        for _ in range(min(wanted - len(present), room)):
+            name = self._pool.start()
+            self.members[name] = Member(name)
+            self._pool.send(name, [self._setup])
+        rested = [name for name, since in self.idle.items() if now - since >= IDLE_SECONDS]
+        for name in [*reversed(pending), *rested][: max(0, len(present) - wanted)]:
+            self.release(name)
+        for member in present:
+            if not member.ready and member.placed_at is not None and now - member.placed_at > SETUP_SECONDS:
+                self.kill(member.name, f"the worker was not ready after {SETUP_SECONDS:.0f} s")
+
+    def welcome(self, member: Member, ready: Ready, now: float) -> None:
+        member.host, member.machine, member.ready = ready.host, ready.machine, True
+        self.idle[member.name] = now
+        self._false_starts = 0
+
+    def release(self, name: str) -> None:
+        self._pool.release(name)
+        self._forget(name)
+
+    def kill(self, name: str, cause: str) -> None:
+        if not self.members[name].leaving:
+            self.members[name].leaving = True
+            self._pool.kill(name, cause)
+
+    def bury(self, member: Member, cause: str) -> None:
+        """Raises SolverError when workers keep dying before they are ready, and none is at work."""
+        self._forget(member.name)
+        if not member.ready:
+            self._false_starts += 1
+            others = self.members.values()
+            if self._false_starts >= FALSE_STARTS + len(others) and not any(other.ready for other in others):
+                raise SolverError(f"no worker could be started: {cause}")
+
+    def _wanted(self, scheduler: Scheduler, now: float) -> int:
+        capacity = self._pool.capacity()
+        most = self._most or (_MOST_WORKERS if self._elastic else max(1, capacity))
+        whole, with_helpers = scheduler.demand(now, min(most, 2 * capacity + _MOST_PENDING))
+        # Helpers use machines that are there, but are no reason to pay for more, unless the user set a number.
+        return with_helpers if self._most else max(whole, min(with_helpers, capacity))
+
+    def _forget(self, name: str) -> None:
+        del self.members[name]
+        self.idle.pop(name, None)

@@ -1,0 +1,85 @@
+"""Runs and what happens to them, as rows of the store."""
+
+import json
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from cluster.campaign import Campaign
+from cluster.messages import Ready
+from cluster.runs import Run
+from pdstsp.result import status_of
+
+if TYPE_CHECKING:
+    from cluster.store import CampaignWriter
+
+ENDED = "run ended"
+"""The detail of the progress event that closes an attempt. A run that is done again ignores all events up to it."""
+BACKEND = "backend "
+"""How the detail of every other progress event starts."""
+
+
+class Recorder:
+    def __init__(self, campaign: Campaign, writer: "CampaignWriter", manifest: dict[str, Any]) -> None:
+        self._campaign, self._writer, self._manifest = campaign, writer, manifest
+        self._options = {label: json.dumps(dict(method.options)) for label, method in campaign.methods.items()}
+        self._new_host = False
+
+    def event(self, kind: str, run: Run, worker: str | None, **fields: Any) -> None:
+        row = {"time": datetime.now(UTC), "kind": kind, **run.key._asdict(), "worker": worker, "seconds": run.seconds}
+        self._writer.add_event(row | fields)
+
+    def improvement(self, run: Run, worker: str) -> None:
+        self.event("improvement", run, worker, seconds=run.seconds_to_best, value=run.makespan, **_routes(run))
+
+    def progress(self, run: Run, worker: str) -> None:
+        self.event("progress", run, worker, detail=BACKEND + run.backend)
+
+    def result(self, run: Run) -> dict[str, Any]:
+        row = {
+            **run.key._asdict(),
+            **_outcome(run),
+            "seconds": run.seconds,
+            "backend": run.backend,
+            "error": run.error,
+            "suite": self._campaign.entries[run.key.instance].suite,
+            "customers": run.customers,
+            "algorithm": self._campaign.methods[run.key.method].name,
+            "options": self._options[run.key.method],
+            "time_limit": run.time_limit,
+            "lkh": run.lkh,
+            "machine": "+".join(sorted(run.machines)) or None,
+            "slices": run.slices_ended,
+            "finished_at": datetime.now(UTC),
+        }
+        self._writer.add_result(row)
+        self.event("progress", run, None, detail=ENDED)
+        return row
+
+    def host(self, ready: Ready) -> None:
+        facts = {"machine": ready.machine, "versions": ready.versions}
+        if self._manifest["hosts"].get(ready.host) != facts:
+            self._manifest["hosts"][ready.host] = facts
+            self._new_host = True
+
+    def flush(self) -> None:
+        self._writer.flush()
+        if self._new_host:
+            self._writer.write_manifest(self._manifest)
+            self._new_host = False
+
+
+def _outcome(run: Run) -> dict[str, Any]:
+    if run.error is not None:
+        return {"status": "failed"} | dict.fromkeys(("makespan", "lower_bound", "seconds_to_best", "truck", "drones"))
+    return {
+        "status": status_of(run.makespan, run.lower_bound),
+        "makespan": run.makespan,
+        "lower_bound": min(run.lower_bound, run.makespan),
+        "seconds_to_best": min(run.seconds_to_best, run.seconds),
+        **_routes(run),
+    }
+
+
+def _routes(run: Run) -> dict[str, Any]:
+    assert run.plan is not None
+    return {"truck": list(run.plan.truck), "drones": [list(trips) for trips in run.plan.drones]}

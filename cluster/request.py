@@ -1,0 +1,48 @@
+"""A campaign as the user stated it, in flags, a file or a preset, before any name in it is looked up."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+MAX_RUNS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A method with options, known by a label."""
+
+    method: str
+    options: dict[str, Any] = field(default_factory=dict)
+    place: str = ""
+    """Where it was stated, as the start of an error message."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """Methods times instances times seeds. What is empty or None was not stated."""
+
+    targets: tuple[str, ...] = ()
+    suites: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()
+    time_limit: float | None = None
+    seed: int | None = None
+    seeds: int | None = None
+    place: str = ""
+
+    @property
+    def selects(self) -> bool:
+        return bool(self.targets or self.suites)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    common: Block = field(default_factory=Block)
+    """What holds for each job that does not say otherwise. Without jobs, it is the one job."""
+    jobs: tuple[Block, ...] = ()
+    variants: dict[str, Variant] = field(default_factory=dict)
+    backend: str | None = None
+    share: bool | None = None
+    generated: bool = False
+    smoke: bool = False
+    preset: str | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of `pdstsp.load`, for every instance."""
