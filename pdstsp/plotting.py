@@ -1,13 +1,16 @@
 """A plan as a picture: the map, and the schedule of each vehicle."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdstsp.errors import InputError
+from pdstsp.formats.draft import GREAT_CIRCLE
 from pdstsp.instance import Floats, Instance
 from pdstsp.solution import Plan, vehicle_times
 
@@ -17,12 +20,11 @@ if TYPE_CHECKING:
 
 TRUCK_COLOUR = "#33404d"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b52ab", "#8c6d31")
-STYLE = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "pdstsp"}
-"""Names stay text whatever they hold, and fonts are embedded as publishers ask."""
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _LANDMARKS = 100
 _MOST_LABELS = 30
+_KM_PER_DEGREE = 111.2
 
 
 def check_plot_path(path: str | PathLike[str]) -> None:
@@ -38,22 +40,32 @@ def check_plot_path(path: str | PathLike[str]) -> None:
 
 def plot(instance: Instance, plan: Plan, path: str | PathLike[str]) -> None:
     """Write the picture in the format that the file's suffix names."""
-    from matplotlib import rc_context
-
     check_plot_path(path)
-    with rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with figure_style():
         try:
             draw(instance, plan).savefig(Path(path).expanduser(), dpi=150)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
 
 
+@contextmanager
+def figure_style(font_size: float = 10) -> Iterator[None]:
+    """Names stay text whatever they hold, and fonts are embedded as publishers ask."""
+    from matplotlib import rc_context
+
+    text: Any = {"text.parse_math": False, "text.usetex": False, "font.size": font_size}
+    with rc_context(text | {"pdf.fonttype": 42, "svg.hashsalt": "pdstsp"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
 def draw(instance: Instance, plan: Plan) -> "Figure":
     from matplotlib.figure import Figure
 
     times = vehicle_times(instance, plan)
-    flying = [list(trips) for trips in plan.drones if trips]
+    flying = [list(trips) for trips in plan.drones]
+    while flying and not flying[-1]:
+        flying.pop()
     bars_height = min(0.35 + 0.3 * (1 + len(flying)), 4.0)
     figure = Figure(figsize=(8, 6.6 + bars_height), layout="constrained")
     map_axes, schedule_axes = figure.subplots(2, height_ratios=(6, bars_height))
@@ -64,10 +76,22 @@ def draw(instance: Instance, plan: Plan) -> "Figure":
 
 
 def positions(instance: Instance) -> Floats:
-    """The coordinates or, with none, points whose distances resemble the truck's times (landmark MDS)."""
-    if instance.coordinates is not None:
+    """Where to draw each node, on one scale in both directions."""
+    if instance.coordinates is None:
+        return _layout(instance.truck_times)
+    if not _on_the_globe(instance):
         return instance.coordinates
-    times = instance.truck_times
+    east, north = (instance.coordinates - instance.coordinates[0]).T
+    east = ((east + 180) % 360 - 180) * np.cos(np.radians(instance.coordinates[:, 1]))
+    return _KM_PER_DEGREE * np.column_stack([east, north])
+
+
+def _on_the_globe(instance: Instance) -> bool:
+    return instance._geometry is not None and instance._geometry.metric == GREAT_CIRCLE
+
+
+def _layout(times: Floats) -> Floats:
+    """Points whose distances resemble the times, by landmark multidimensional scaling."""
     landmarks = np.linspace(0, len(times) - 1, min(len(times), _LANDMARKS)).astype(int)
     distances = np.minimum(times[landmarks], times[:, landmarks].T)
     for row, node in enumerate(landmarks):  # detours, so that a closed road's huge time does not shape the map
@@ -86,6 +110,7 @@ def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[l
     from matplotlib.collections import LineCollection
 
     points = positions(instance)
+    x, y = points.T
     size = float(np.clip(2500 / (instance.customers + 1), 3, 36))
     axes.plot(*points[[0, *truck, 0]].T, color=TRUCK_COLOUR, linewidth=min(1.4, size / 6), label="truck")
     if truck:
@@ -94,14 +119,14 @@ def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[l
     could_fly = np.isfinite(instance.drone_times[truck])
     for chosen, face, label in ((~could_fly, TRUCK_COLOUR, "truck only"), (could_fly, "white", "eligible, driven")):
         if chosen.any():
-            axes.scatter(*points[truck][chosen].T, s=size, c=face, edgecolors=TRUCK_COLOUR, zorder=3, label=label)
+            axes.scatter(x[truck][chosen], y[truck][chosen], size, face, edgecolors=TRUCK_COLOUR, zorder=3, label=label)
     for drone, trips in enumerate(flying):
         colour = COLOURS[drone % len(COLOURS)]
         flights = [points[[0, customer]] for customer in trips]
         axes.add_collection(LineCollection(flights, colors=colour, linewidths=0.8, linestyles="--", zorder=1))
-        label = f"drone {drone + 1}" if len(flying) <= len(COLOURS) else "_"
-        axes.scatter(*points[trips].T, s=1.3 * size, c=colour, marker="^", zorder=3, label=label)
-    axes.scatter(*points[0], s=110, c="black", edgecolors="white", marker="s", zorder=4, label="depot")
+        label = f"drone {drone + 1}" if trips and len(flying) <= len(COLOURS) else "_"
+        axes.scatter(x[trips], y[trips], 1.3 * size, colour, marker="^", zorder=3, label=label)
+    axes.scatter(x[0], y[0], 110, "black", edgecolors="white", marker="s", zorder=4, label="depot")
     if instance.customers <= _MOST_LABELS:
         for customer in range(1, instance.customers + 1):
             name = _short(instance.labels[customer], 20) if instance.labels else str(customer)
@@ -110,6 +135,8 @@ def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[l
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize=9, columnspacing=1)
     if instance.coordinates is None:
         axes.set(xticks=[], yticks=[], xlabel="No coordinates given: the layout follows the truck's travel times")
+    elif _on_the_globe(instance):
+        axes.set(xlabel="km east of the depot", ylabel="km north of the depot")
 
 
 def _draw_schedule(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]], end: float) -> None:
@@ -124,7 +151,7 @@ def _draw_schedule(axes: "Axes", instance: Instance, truck: list[int], flying: l
     axes.axvline(end, color="black", linewidth=0.8, linestyle=":")
     axes.yaxis.set_major_locator(MaxNLocator(nbins=16, integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda place, _: f"drone {place:.0f}" if place else "truck"))
-    idle = instance.drones - len(flying)
+    idle = instance.drones - sum(map(bool, flying))
     axes.set(xlim=(0, 1.02 * end or 1.0), ylim=(len(legs) - 0.4, -0.6))
     axes.set_xlabel(f"time ({idle} of {instance.drones} drones idle)" if idle else "time")
     axes.spines[["top", "right"]].set_visible(False)

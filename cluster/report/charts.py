@@ -2,12 +2,10 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -18,7 +16,7 @@ from cluster.report.progress import Improvements, Slice, improvements, mean_gap_
 from cluster.report.scores import Scores, by_suite_and_method, gap
 from cluster.report.study import Run, Study
 from cluster.report.table import printable
-from pdstsp.plotting import COLOURS, STYLE
+from pdstsp.plotting import COLOURS, figure_style
 
 _DASHES = ("-", "--", "-.", ":")
 _LINEAR_BELOW = 0.01  # percent; gap axes are logarithmic above it, and still show zero
@@ -32,12 +30,11 @@ class Chart(NamedTuple):
 
 
 def charts(study: Study) -> list[Chart]:
-    with rc_context({**STYLE, "font.size": 9}), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with figure_style(font_size=9):
         return [Chart(kind, title, _svg(figure)) for kind, title, figure in _figures(study) if figure]
 
 
-def profile(runs: list[Run], study: Study) -> list[float]:
+def _distances_from_best(runs: list[Run], study: Study) -> list[float]:
     """How far, in percent, each run with a plan is from the best plan that any run found; ascending."""
     solved = (run for run in runs if run.makespan is not None)
     gaps = (gap(run.makespan, study.best_runs[run.subject].makespan) for run in solved)
@@ -54,7 +51,7 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
 
 
 def _profile(methods: dict[str, list[Run]], study: Study) -> Figure | None:
-    gaps = {method: profile(runs, study) for method, runs in methods.items()}
+    gaps = {method: _distances_from_best(runs, study) for method, runs in methods.items()}
     if not any(gaps.values()):
         return None
     end = max(0.1, 2 * max(own[-1] for own in gaps.values() if own))
@@ -78,7 +75,7 @@ def _progress(methods: dict[str, list[Run]], study: Study, found: Improvements, 
     last = max(max(run.seconds or 0.0, found[run][-1][0]) for runs in usable.values() for run in runs)
     times = np.geomspace(start, max(1.5 * last, 10 * start), 300)
     figure, axes = _figure(5.4, 3.6)
-    lines, lowest, highest = {}, 0.0, 0.1
+    lines, lowest, highest = {}, np.inf, 0.1
     for method, runs in usable.items():
         gaps = mean_gap_over_time(runs, found, scores, times)
         label = (
@@ -87,7 +84,8 @@ def _progress(methods: dict[str, list[Run]], study: Study, found: Improvements, 
         (lines[label],) = axes.step(times, gaps, where="post", **_look(method, study))
         lowest, highest = min(lowest, gaps[-1]), max(highest, gaps[np.isfinite(gaps)].max())
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW)
-    axes.set(xscale="log", xlabel="worker-seconds", ylabel="mean gap %", ylim=(2 * lowest - 0.001, 2 * highest))
+    floor = lowest / 10 if lowest > 0.1 else 2 * min(lowest, 0.0) - 0.001
+    axes.set(xscale="log", xlabel="worker-seconds", ylabel="mean gap %", ylim=(floor, 2 * highest))
     return _finish(figure, axes, lines)
 
 
@@ -109,7 +107,7 @@ def _timeline(busy: list[Slice], study: Study) -> Figure | None:
         axes.add_collection(shapes)
         keys[method] = Line2D([], [], color=colour, linewidth=6)
     axes.set(xlim=(0, span / length or 1), ylim=(len(workers) - 0.4, -0.6), xlabel=f"{unit} since the first slice")
-    _finish(figure, axes, keys, columns=6)
+    _finish(figure, axes, keys)
     every = 1 + len(workers) // 32
     axes.set_yticks(range(0, len(workers), every), [printable(worker)[-30:] for worker in workers[::every]])
     axes.grid(False)
@@ -135,13 +133,13 @@ def _figure(width: float, height: float) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _finish(figure: Figure, axes: Axes, lines: dict[str, Line2D], columns: int = 4) -> Figure:
+def _finish(figure: Figure, axes: Axes, lines: dict[str, Line2D]) -> Figure:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter("")
     labels = [printable(label)[-50:] for label in lines]
     fitting = int(13 * figure.get_figwidth()) // (7 + max(map(len, labels)))
-    figure.legend(lines.values(), labels, loc="outside upper center", ncols=min(columns, fitting) or 1, frameon=False)
+    figure.legend(lines.values(), labels, loc="outside upper center", ncols=fitting or 1, frameon=False)
     return figure
 
 

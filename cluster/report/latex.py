@@ -10,6 +10,7 @@ from cluster.report.table import Column, Table, printable
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[a4paper,landscape,margin=15mm]{geometry}
 \usepackage{booktabs,graphicx,longtable}
 \setlength{\parindent}{0pt}

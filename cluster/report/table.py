@@ -10,6 +10,7 @@ COUNT = "d"
 COST = "cost"
 GAP = ".3f"
 SECONDS = ".2f"
+_FINER = {GAP: ".0e", SECONDS: ".3f"}
 
 
 class Column(NamedTuple):
@@ -39,7 +40,9 @@ class Column(NamedTuple):
         if self.form == COST:
             return format(value, ".2f" if value >= 10 else ".4g")
         text = format(value, self.form)
-        return format(value, ".0e") if value and not float(text) and self.form == GAP else text
+        if value and not float(text) and self.form in _FINER:  # too small for its decimals, but not zero
+            return format(value, _FINER[self.form])
+        return text
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
 from cluster.report.findings import Finding, findings
@@ -37,7 +35,7 @@ def print_report(found: Sequence[Finding], tables: Sequence[Table], console: Con
         for part, columns in enumerate(_parts(table, console.width if console.is_terminal else None)):
             if part:
                 console.print()
-            console.print(_grid(table, columns), crop=False)
+            console.print(_grid(table, columns), soft_wrap=True)
         for note in table.notes:
             _print_line(console, note, "dim")
 
@@ -73,14 +71,24 @@ def _width(table: Table, column: Column) -> int:
     return max(map(cell_len, [*_heading(column), *(column.show(row) for row in (*table.rows, *table.footer))]))
 
 
-def _grid(table: Table, columns: dict[Column, int]) -> RichTable:
-    total = sum(columns.values()) + _GUTTER * (len(columns) - 1)
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), width=total)
-    for column in columns:
-        grid.add_column(Text("\n".join(_heading(column))), justify="right" if column.numeric else "left", no_wrap=True)
+def _grid(table: Table, widths: dict[Column, int]) -> Text:
+    """Laid out here, because Rich's own table takes seconds over some thousand rows."""
+    headings = [_heading(column) for column in widths]
+    depth = max(map(len, headings))
+    lines = [
+        (_line(widths, texts), "bold") for texts in zip(*([""] * (depth - len(h)) + h for h in headings), strict=True)
+    ]
+    lines.append(("-" * (sum(widths.values()) + _GUTTER * (len(widths) - 1)), "dim"))
     for row in table.rows:
         style = "red" if row.get("failed") else "yellow" if row.get("missing") else ""
-        grid.add_row(*(Text(column.show(row)) for column in columns), style=style)
-    for row in table.footer:
-        grid.add_row(*(Text(column.show(row)) for column in columns), style="bold")
-    return grid
+        lines.append((_line(widths, [column.show(row) for column in widths]), style))
+    lines += [(_line(widths, [column.show(row) for column in widths]), "bold") for row in table.footer]
+    return Text("\n").join(Text(*line) for line in lines)
+
+
+def _line(widths: dict[Column, int], texts: Sequence[str]) -> str:
+    cells = []
+    for (column, width), text in zip(widths.items(), texts, strict=True):
+        padding = " " * (width - cell_len(text))
+        cells.append(padding + text if column.numeric else text + padding)
+    return (" " * _GUTTER).join(cells).rstrip()

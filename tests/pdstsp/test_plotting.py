@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from pdstsp import InputError, Instance, Plan, PlanError
+from pdstsp import InputError, Instance, Plan, PlanError, load
 from pdstsp.plotting import check_plot_path, draw, plot, positions
 
 POINTS = [(0, 0), (3, 0), (3, 4), (-1, 0)]
@@ -25,7 +25,7 @@ def test_each_format_is_written_whatever_the_names_hold(tmp_path, suffix, start)
 def test_the_picture_shows_the_tour_and_when_each_vehicle_is_home():
     map_axes, schedule = draw(INSTANCE, PLAN).axes
     assert map_axes.lines[0].get_xydata().tolist() == [[0, 0], [3, 0], [3, 4], [0, 0]]
-    assert [bars.get_paths()[-1].vertices[:, 0].max() for bars in schedule.collections] == [12, 2]
+    assert [bars.get_paths()[-1].vertices[:, 0].max() for bars in schedule.collections[::2]] == [12, 2]
     assert NAMES[1] in [text.get_text() for text in map_axes.texts]
 
 
@@ -34,6 +34,12 @@ def test_a_matrix_of_straight_distances_gives_its_points_back(nodes, scale):
     points = scale * np.random.default_rng(nodes).random((nodes, 2))
     found = positions(Instance("x", 0, cdist(points, points), [None] * nodes))
     np.testing.assert_allclose(cdist(found, found), cdist(points, points), atol=1e-6 * scale)
+
+
+def test_latitudes_and_longitudes_are_drawn_to_scale_across_the_date_line(tmp_path):
+    (tmp_path / "x.csv").write_text("name,latitude,longitude\ndepot,65,179.9\na,65.1,179.9\nb,65,-179.8\n")
+    instance = load(tmp_path / "x.csv", truck_speed=1, drone_speed=1)
+    np.testing.assert_allclose(cdist(positions(instance), positions(instance)), instance.truck_times, rtol=0.01)
 
 
 def test_a_closed_road_does_not_shape_the_map():

@@ -44,3 +44,13 @@ def test_a_failed_run_leaves_our_averages_out(tmp_path):
 def test_other_methods_or_other_instances_give_no_table(tmp_path, method, published):
     rows = [row(MC20, method), row("att48-80-2-1-1", method)]
     assert paper_tables(study_of(write_campaign(tmp_path, rows, published=published))) == []
+
+
+def test_the_papers_rows_over_all_bases_give_its_known_averages(tmp_path):
+    bases = ("gr229", "pr152", "gr120", "eil101", "berlin52", "att48")
+    rows = [row(f"{base}-{settings}", "fast", makespan=1e5) for base in bases for settings in AS_PRINTED]
+    *tables, overall = paper_tables(study_of(write_campaign(tmp_path, rows, published=True)))
+    assert [table.name for table in tables] == [f"paper-{base}" for base in reversed(bases)]
+    fast, ours, rrls = overall.rows
+    assert (round(fast["mean_gap"], 2), round(fast["seconds"], 1), round(rrls["mean_gap"], 3)) == (4.59, 1.2, 0.116)
+    assert (ours["instances"], ours["seconds"]) == (90, 2)

@@ -1,0 +1,117 @@
+"""The paper's table for each TSPLIB base, and one over all of them."""
+
+from collections.abc import Iterator
+from statistics import fmean
+
+from cluster.report.scores import Row, gap, grouped, over_all
+from cluster.report.study import Run, Study
+from cluster.report.table import COST, COUNT, GAP, SECONDS, Column, Table
+from pdstsp import benchmarks
+
+CREDIT = "Published figures: Dell'Amico, Montemanni and Novellani, Annals of Operations Research 289 (2020)."
+_ON_TSPLIB = {"fast": "Fast", "rrls": "RRLS"}
+_SETTINGS = ("el", "sp", "drones", "dp")
+_OVERALL_COLUMNS = (
+    Column("name", "Method"),
+    Column("instances", "Instances", COUNT),
+    Column("gap_2018", "avg", GAP, "Gap % to 2018"),
+    Column("mean_gap", "avg", GAP, "Gap % to today"),
+    Column("worst_gap", "max", GAP, "Gap % to today"),
+    Column("seconds", "avg", SECONDS, "Seconds"),
+)
+
+
+def tsplib_tables(study: Study) -> list[Table]:
+    runs = [run for run in study.runs if run.subject.suite == "tsplib" and run.algorithm in _ON_TSPLIB]
+    by_size = sorted(runs, key=lambda run: int("".join(filter(str.isdigit, _base(run)))))
+    tables = [_tsplib_table(base, own) for base, own in grouped(by_size, _base).items()]
+    return [*tables, _overall_table(runs, [row for table in tables for row in table.rows])] if tables[1:] else tables
+
+
+def _overall_table(runs: list[Run], rows: list[Row]) -> Table:
+    lines = []
+    for key, heading in _blocks(runs):
+        today = [gap(row.get(f"{key} cost"), row["best_known"]) for row in rows]
+        lines.append(
+            {
+                "name": heading,
+                "instances": sum(value is not None for value in today),
+                "gap_2018": over_all(fmean, (row.get(f"{key} gap") for row in rows)),
+                "mean_gap": over_all(fmean, today),
+                "worst_gap": over_all(max, today),
+                "seconds": over_all(fmean, (row.get(f"{key} seconds") for row in rows)),
+            }
+        )
+    notes = [f"Over the rows of the tables per base. {_limits(runs)}"]
+    return Table("paper-tsplib", "The paper's results on TSPLIB in all, and ours", _OVERALL_COLUMNS, lines, notes=notes)
+
+
+def _base(run: Run) -> str:
+    return run.subject.stored_name.partition("-")[0]
+
+
+def _tsplib_table(base: str, runs: list[Run]) -> Table:
+    columns = [Column(key, "#" if key == "drones" else key, COUNT) for key in _SETTINGS]
+    columns += [Column("best_2018", "2018", COST, "Best known"), Column("best_known", "today", COST, "Best known")]
+    blocks = dict(_blocks(runs))
+    for key, group in blocks.items():
+        columns += [
+            Column(f"{key} cost", "cost", COST, group),
+            Column(f"{key} gap", "gap %", ".2f", group),
+            Column(f"{key} seconds", "sec", SECONDS, group),
+        ]
+    rows = sorted(
+        (_tsplib_row(own, blocks) for own in grouped(runs, lambda run: run.subject).values()), key=_as_printed
+    )
+    notes = [
+        f"{CREDIT} Best known in 2018: Mbiadou Saleu et al. Today: Nguyen et al.",
+        "el: percent eligible; sp: drone speed; #: drones; dp: depot (1 centre, 2 corner). Gaps are to 2018, as in the "
+        "paper, and in the row Today the average gap to today's best. Seconds of RRLS are the time to its best plan.",
+        "Ours are means over seeds, with a dash where a run failed or is missing. " + _limits(runs),
+    ]
+    title = f"The paper's results on {base}, and ours"
+    return Table(f"paper-{base}", title, columns, rows, keys=4, footer=list(_footer(rows, blocks)), notes=notes)
+
+
+def _blocks(runs: list[Run]) -> Iterator[tuple[str, str]]:
+    """The key and the heading of each block of three columns."""
+    for algorithm, name in _ON_TSPLIB.items():
+        yield f"paper {algorithm}", f"paper: {name}"
+        for method in dict.fromkeys(run.method for run in runs if run.algorithm == algorithm):
+            yield f"ours {method}", f"ours: {method}"
+
+
+def _tsplib_row(runs: list[Run], blocks: dict[str, str]) -> Row:
+    subject = runs[0].subject
+    published = benchmarks.paper_columns(subject.stored_name)
+    figures: dict[str, tuple[float | None, float | None]] = {
+        f"paper {algorithm}": (published[algorithm], published[f"{algorithm}_seconds"]) for algorithm in _ON_TSPLIB
+    }
+    for method, seeds in grouped(runs, lambda run: run.method).items():
+        cost = over_all(fmean, (run.makespan for run in seeds))
+        seconds = (run.seconds_to_best if run.algorithm == "rrls" else run.seconds for run in seeds)
+        figures[f"ours {method}"] = (cost, None if cost is None else over_all(fmean, seconds))
+    row: Row = dict(zip(_SETTINGS, map(int, subject.stored_name.split("-")[1:]), strict=True))
+    row.update(best_2018=published["saleu_2018"], best_known=subject.reference)
+    for key in blocks:
+        row[f"{key} cost"], row[f"{key} seconds"] = figures.get(key, (None, None))
+        row[f"{key} gap"] = gap(row[f"{key} cost"], row["best_2018"])
+    return row
+
+
+def _as_printed(row: Row) -> tuple[int, ...]:
+    """The paper starts from 80-2-1-1 and varies the depot, the eligible share, the speed and the drones in turn."""
+    return row["drones"], row["sp"] != 2, row["sp"], row["el"] != 80, row["el"], row["dp"]
+
+
+def _footer(rows: list[Row], blocks: dict[str, str]) -> Iterator[Row]:
+    keys = [f"{key} {figure}" for key in blocks for figure in ("gap", "seconds")]
+    for name, reduce in (("Max", max), ("Min", min), ("Avg", fmean)):
+        yield {"el": name, **{key: over_all(reduce, (row[key] for row in rows)) for key in keys}}
+    today = {f"{key} gap": [gap(row[f"{key} cost"], row["best_known"]) for row in rows] for key in blocks}
+    yield {"el": "Today", **{key: over_all(fmean, gaps) for key, gaps in today.items()}}
+
+
+def _limits(runs: list[Run]) -> str:
+    limits = dict.fromkeys(f"{run.method} {run.time_limit:g} s" for run in runs if run.time_limit)
+    return f"Time limits: {', '.join(limits)}; RRLS in the paper 1200 s."
