@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 import sysconfig
@@ -19,23 +18,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PATIENCE = 900  # seconds for a page; the first may have to compile the kernels
 
 
-def run_page(page, folder):
-    """The exit code and the output. Downloads go to a proxy that refuses them."""
-    with socket.socket() as refuser:
-        refuser.bind(("127.0.0.1", 0))
-        environment = {key: value for key, value in os.environ.items() if key != "PDSTSP_DATA"} | {
-            "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
-            "https_proxy": f"http://127.0.0.1:{refuser.getsockname()[1]}",
-            "no_proxy": "127.0.0.1,localhost",
-        }
-        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        arguments = [sys.executable, examples.__file__, page]
-        with subprocess.Popen(arguments, cwd=folder, env=environment, start_new_session=True, **pipes) as process:
-            try:
-                output = process.communicate(timeout=PATIENCE)[0]
-            except BaseException:
-                os.killpg(process.pid, signal.SIGKILL)
-                raise
+def run_page(page, scratch):
+    """The exit code and the output. An empty PDSTSP_DATA hides the published instances and forbids downloads."""
+    folder, data = scratch / "work", scratch / "data"
+    folder.mkdir()
+    data.mkdir()
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "PDSTSP_DATA": str(data)}
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    arguments = [sys.executable, examples.__file__, page]
+    with subprocess.Popen(arguments, cwd=folder, env=environment, start_new_session=True, **pipes) as process:
+        try:
+            output = process.communicate(timeout=PATIENCE)[0]
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     return process.returncode, output
 
 

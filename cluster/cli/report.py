@@ -25,14 +25,15 @@ _WHY_EMPTY = {
 
 
 def report(
-    campaigns: Annotated[list[str], typer.Argument(metavar="OUT...", help="Campaigns, finished or not.")],
+    campaigns: Annotated[list[str], typer.Argument(metavar="OUT", help="Campaigns, finished or not.")],
     form: Annotated[
         str | None,
-        typer.Option("--format", metavar="|".join(_FORMATS), help="By default, what the name of --output suggests."),
+        typer.Option("--format", metavar="NAME", help=f"{', '.join(_FORMATS)}. Default: by the suffix of --output."),
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     kinds: Annotated[
-        list[str] | None, typer.Option("--table", metavar="|".join(_TABLES), help="Only this table; can be repeated.")
+        list[str] | None,
+        typer.Option("--table", metavar="NAME", help=f"Only these, of {', '.join(_TABLES)}. Repeatable."),
     ] = None,
     plans: Annotated[
         Path | None,

@@ -26,6 +26,7 @@ def findings(study: Study) -> list[Finding]:
         ("warning", "Missing runs, planned but not finished", [str(r) for r in study.runs if r.status == "missing"]),
         ("error", "Lower bounds above a known plan, so one of the two is wrong", list(_false_bounds(study))),
         ("record", "Plans that beat the reference value (confirm them with verify)", list(_records(study))),
+        ("warning", "Runs that took well over their time limit", list(_overruns(study))),
     ]
     return [
         *(Finding(level, f"{headline}: {len(lines)}", tuple(lines)) for level, headline, lines in lists if lines),
@@ -43,7 +44,7 @@ def _failure(run: Run) -> str:
 def _false_bounds(study: Study) -> Iterator[str]:
     for run in study.runs:
         best = study.best_runs.get(run.subject)
-        known = {"the reference value": run.subject.reference, "the plan of": best.makespan if best else None}
+        known = {"the reference value": run.subject.reference, "a known makespan of": best.makespan if best else None}
         for what, value in known.items():
             if (gap(run.lower_bound, value) or 0) > 0:
                 yield f"{run}: the bound {run.lower_bound:.10g} exceeds {what} {value:.10g}"
@@ -54,6 +55,12 @@ def _records(study: Study) -> Iterator[str]:
     for subject, run in study.best_runs.items():
         if (percent := gap(run.makespan, subject.reference) or 0) < 0:
             yield f"{run}: {run.makespan:.10g} against {subject.reference:.10g} ({percent:.4f}%)"
+
+
+def _overruns(study: Study) -> Iterator[str]:
+    for run in study.runs:
+        if run.makespan is not None and run.time_limit and (run.seconds or 0) > 1.1 * run.time_limit + 1:
+            yield f"{run}: {run.seconds:.1f} s of {run.time_limit:g} s"
 
 
 def _mixed(study: Study) -> Iterator[Finding]:

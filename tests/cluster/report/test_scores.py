@@ -81,13 +81,18 @@ def test_without_a_reference_the_best_plan_found_is_the_measure(tmp_path):
         (0, "best found"),
         (20, "best found"),
     ]
-    assert findings(study)[0].details == ("x, b, seed 1: the bound 110 exceeds the plan of 100",)
+    assert findings(study)[0].details == ("x, b, seed 1: the bound 110 exceeds a known makespan of 100",)
 
 
 @pytest.mark.parametrize("other", [{"backend": "gurobi"}, {"backend": "gurobi+scip"}, {"machine": "Processor 2"}])
 def test_mixed_conditions_are_flagged(tmp_path, other):
     (finding,) = findings(study_of(write_campaign(tmp_path, [row("x"), row("y", **other)])))
     assert finding.headline.startswith("Mixed") and len(finding.details) == 2
+
+
+def test_a_run_that_had_more_time_than_its_limit_is_flagged(tmp_path):
+    (finding,) = findings(study_of(write_campaign(tmp_path, [row("x", seconds=5.4), row("y", seconds=9.0)], limit=5)))
+    assert finding.details == ("y, a, seed 1: 9.0 s of 5 s",)
 
 
 def test_like_campaigns_pool_and_a_repeated_seed_counts_once(tmp_path):

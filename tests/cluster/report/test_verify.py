@@ -2,12 +2,14 @@
 
 import json
 import math
+import zipfile
 
 import pyarrow.parquet as pq
 import pytest
 from support.reports import command, row, triangle, write_campaign
 
 from cluster.store import CampaignWriter
+from pdstsp.benchmarks import archives
 from pdstsp.formats import to_json
 
 
@@ -110,6 +112,17 @@ def test_anyones_plan_is_checked(tmp_path, capsys, plan, flags, expected, words)
     (tmp_path / "plan.txt").write_text(plan if isinstance(plan, str) else json.dumps(plan))
     code, *output = command(capsys, "verify", tmp_path / "x.json", tmp_path / "plan.txt", *flags)
     assert code == expected and words in "".join(output)
+
+
+@pytest.mark.parametrize("name", ["berlin52-80-2-2-1", "gr229-80-2-5-1", "lin318-80-2-1-1", "400-c-c-3"])
+def test_published_plans_pass_straight_from_their_file(published, tmp_path, capsys, name):
+    for archive in archives.archives():
+        with zipfile.ZipFile(archives.find(archive)) as files:
+            for member in files.namelist():
+                if member.endswith("bks.txt"):
+                    (tmp_path / "bks.txt").write_bytes(files.read(member))
+    code, text, _ = command(capsys, "verify", name, tmp_path / "bks.txt")
+    assert code == 0 and "It matches the reference value" in text
 
 
 def test_flags_for_an_instance_are_refused_for_a_campaign(tmp_path, capsys):
