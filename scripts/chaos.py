@@ -20,13 +20,12 @@ from cluster.store import open_campaign
 from pdstsp.methods import registry
 
 VICTIMS = ["worker", "node", "worker", "coordinator", "worker", "node", "worker", "coordinator", "worker", "everything"]
-METHODS = ("search", "fast")
-INSTANCES = ["--suite", "tsplib", "--generated", "--time-limit", "0.3", "--backend", "scip"]
+INSTANCES = ["--suite", "tsplib", "--generated", "--time-limit", "0.5", "--backend", "scip"]
 
 
 class Chaos:
-    def __init__(self, folder: Path, rng: random.Random) -> None:
-        self._cluster, self._rng = Cluster(folder), rng
+    def __init__(self, folder: Path, method: str, rng: random.Random) -> None:
+        self._cluster, self._method, self._rng = Cluster(folder), method, rng
         self._out = self._cluster.files / "out"
         self._seeds = 1
         self._seen: dict[tuple, dict] = {}
@@ -95,9 +94,8 @@ class Chaos:
 
     def _start_coordinator(self) -> None:
         self._events_at_start = self._event_count()
-        methods = [f"--method={name}" for name in METHODS]
-        places = ["--address", ADDRESS, "--out", str(self._out), "--seeds", str(self._seeds)]
-        self._coordinator: subprocess.Popen = self._head.start("pdstsp-cluster", "run", *INSTANCES, *methods, *places)
+        flags = [f"--method={self._method}", f"--seeds={self._seeds}", f"--address={ADDRESS}", f"--out={self._out}"]
+        self._coordinator: subprocess.Popen = self._head.start("pdstsp-cluster", "run", *INSTANCES, *flags)
 
 
 def _kill(processes: list[psutil.Process]) -> None:
@@ -110,15 +108,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1, help="decides the order of the kills and the pauses")
+    parser.add_argument("--method", default="search", choices=registry.NAMES)
     arguments = parser.parse_args()
     folder = enter_sealed_network()
-    for name in METHODS:
-        registry.resolve(name).prepare()
+    registry.resolve(arguments.method).prepare()
 
     rng, began = random.Random(arguments.seed), time.monotonic()
     victims = [VICTIMS[-1 - number % len(VICTIMS)] for number in range(arguments.kills)]
     rng.shuffle(victims)
-    chaos = Chaos(folder, rng)
+    chaos = Chaos(folder, arguments.method, rng)
     for number, victim in enumerate(victims, 1):
         chaos.strike(victim)
         print(f"{time.monotonic() - began:4.0f} s  kill {number}: {victim}; {chaos.check_rows()} rows", file=sys.stderr)
