@@ -71,6 +71,8 @@ def _verify_plan(target: str, file: str, overrides: dict[str, Any]) -> bool:
     from pdstsp.loading import describe, select
     from pdstsp.solution import vehicle_times
 
+    if Path(target, "manifest.json").is_file():
+        raise InputError(f"{target}: is a campaign, not an instance; verify takes one campaign, and no plan with it")
     entry, *others = select([target], [], **overrides)
     if others:
         raise InputError(f"{target}: stands for {1 + len(others)} instances, and a plan is for one")

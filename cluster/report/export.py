@@ -27,14 +27,14 @@ def check_destination(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     """An earlier file is replaced only by a whole new one."""
     file = path.expanduser()
-    draft = file.resolve().parent / f".report-{os.getpid()}.draft"
+    draft = file.parent / f".report-{os.getpid()}.draft"
     try:
-        if file.exists() and not file.is_file():  # a pipe or a device
+        if file.is_symlink() or (file.exists() and not file.is_file()):  # such as /dev/stdout, or a pipe
             file.write_bytes(text.encode())
         else:
             draft.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(text.encode())
-            draft.replace(file.resolve())
+            draft.replace(file)
     except OSError as error:
         with suppress(OSError):
             draft.unlink()

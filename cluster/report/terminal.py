@@ -1,6 +1,7 @@
 """Tables and findings on a terminal. Nothing is read as markup, and no figure is cut short."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
@@ -53,14 +54,20 @@ def _print_line(console: Console, text: str, style: str = "") -> None:
 
 def _parts(table: Table, room: int | None) -> Iterator[dict[Column, int]]:
     """The columns with their widths. A table too wide for the terminal goes on below, with its key columns again."""
-    widths = [(column, _width(table, column)) for column in table.shown]
-    part = dict(widths[: table.keys])
-    for column, width in widths[table.keys :]:
-        if room and len(part) > table.keys and sum(part.values()) + _GUTTER * len(part) + width > room:
-            yield part
-            part = dict(widths[: table.keys])
-        part[column] = width
-    yield part
+    widths = {column: _width(table, column) for column in table.shown}
+    keys, rest = table.shown[: table.keys], table.shown[table.keys :]
+
+    def fits(columns: list[Column]) -> bool:
+        return room is None or sum(widths[column] + _GUTTER for column in columns) - _GUTTER <= room
+
+    part = keys
+    for group in (list(columns) for _, columns in groupby(rest, lambda column: column.group or column.key)):
+        for block in [group] if fits(keys + group) else [[column] for column in group]:
+            if part != keys and not fits(part + block):
+                yield {column: widths[column] for column in part}
+                part = keys
+            part = part + block
+    yield {column: widths[column] for column in part}
 
 
 def _heading(column: Column) -> list[str]:

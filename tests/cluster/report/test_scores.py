@@ -129,6 +129,6 @@ def test_unlike_instances_under_one_name_are_kept_apart(tmp_path):
 @pytest.mark.parametrize("width", [40, 60, 80, 200])
 def test_a_narrow_terminal_cuts_no_figure_short(tmp_path, width):
     rows = [row(ATT, "a-long-method-name", seed, ATT_BEST * 2.23456, seconds=12345.678) for seed in (1, 2)]
-    text = summary(write_campaign(tmp_path, rows, published=True), force_terminal=True, width=width)
+    text = summary(write_campaign(tmp_path, rows, limit=20_000, published=True), force_terminal=True, width=width)
     assert "…" not in text and text.count("123.456") == 3 and "12345.68" in text
     assert all(len(line) <= width for line in text.splitlines() if "a-long" in line)

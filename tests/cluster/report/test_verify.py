@@ -128,3 +128,8 @@ def test_published_plans_pass_straight_from_their_file(published, tmp_path, caps
 def test_flags_for_an_instance_are_refused_for_a_campaign(tmp_path, capsys):
     code, _, error = command(capsys, "verify", write_campaign(tmp_path, [row("x")]), "--drones", 3)
     assert code == 2 and "--drones" in error
+
+
+def test_two_campaigns_are_not_taken_for_an_instance_and_a_plan(tmp_path, capsys):
+    code, _, error = command(capsys, "verify", write_campaign(tmp_path, [row("x")]), tmp_path)
+    assert code == 2 and "takes one campaign" in error
