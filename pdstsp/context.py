@@ -107,17 +107,25 @@ class Context:
             if self._link:
                 self._link.bounded(self.lower_bound, self.elapsed())
 
-    def tour(self, customers: Iterable[int] | None = None, times: Floats | None = None) -> list[int]:
-        """LKH's order of these customers (default: all), from and to the depot. `times` replaces the truck's times."""
-        nodes = range(1, self._instance.customers + 1) if customers is None else customers
+    def tour(
+        self, customers: Iterable[int] | None = None, times: Floats | None = None, *, trials: int | None = None
+    ) -> list[int]:
+        """LKH's order of these customers (default: all), from and to the depot. `times` replaces the truck's times,
+        and `trials` is LKH's MAX_TRIALS."""
+        nodes = list(map(int, range(1, self._instance.customers + 1) if customers is None else customers))
         matrix = self._instance.truck_times if times is None else np.asarray(times, dtype=float)
-        return self._engines.tour(matrix, list(nodes), seed=int(self.rng.integers(1, 2**31)), seconds=self.remaining())
+        if matrix.shape != self._instance.truck_times.shape or (times is not None and not matrix.min() >= 0):
+            raise SolverError("tour needs times of the same shape as instance.truck_times, none negative or NaN")
+        if len(set(nodes)) < len(nodes) or not all(0 < node < len(matrix) for node in nodes):
+            raise SolverError(f"tour needs distinct customers from 1 to {len(matrix) - 1}")
+        seed = int(self.rng.integers(1, 2**31))
+        return self._engines.tour(matrix, nodes, seed=seed, seconds=self.remaining(), trials=trials)
 
     def split(self, order: Iterable[int]) -> Plan:
         """The best plan whose truck keeps this order of all the customers."""
-        from pdstsp.splitting import split
+        from pdstsp.splitting import split_plan
 
-        return split(self._instance, list(order), self.should_stop)
+        return split_plan(self._instance, list(order))
 
     def _keep(self, plan: Plan) -> bool:
         makespan = evaluate(self._instance, plan)

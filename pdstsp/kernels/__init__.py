@@ -1,0 +1,1 @@
+"""Compiled routines over plain arrays. They know nothing of instances, plans or clocks."""

@@ -1,0 +1,193 @@
+"""One move of the search: take out a few strings of the tour and the flights near them, and serve them all again.
+
+The strings follow Christiaens and Vanden Berghe's ruin-and-recreate. A move costs what it touches, not the tour.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdstsp.instance import Floats
+from pdstsp.kernels.chance import Dice, below, shuffle, uniform
+from pdstsp.kernels.compiling import step
+from pdstsp.kernels.route import Nodes, Problem, Route, Totals, detour, link, unlink, with_drive, with_flight
+
+MOST_REMOVED = 128
+
+
+class Guide(NamedTuple):
+    """What the annealing minimises. The makespan is blind to the vehicle that is home first, so the guide blends it
+    with a weighted mean of truck time and mean load. The right weight makes both come out equal."""
+
+    weight: float
+    sharpness: float
+    P: Floats
+
+
+class Move(NamedTuple):
+    """The customers that a move took out, and what it takes to put them back."""
+
+    removed: Nodes
+    followed: Nodes
+    was_driven: NDArray[np.bool_]
+    queue: Nodes
+    waiting: NDArray[np.bool_]
+    detours: Floats
+
+
+@step
+def guided(guide: Guide, truck: float, load: float) -> float:
+    mean = truck + guide.weight * (load - truck)
+    return mean + guide.sharpness * (max(truck, load) - mean)
+
+
+@step
+def ruin(problem: Problem, route: Route, move: Move, totals: Totals, dice: Dice, P: Floats) -> tuple[Totals, int]:
+    """Remove customers around one or two seeds. Two let the drones trade one region for another."""
+    count, customers = 0, len(route.driven) - 1
+    for _ in range(2 if uniform(dice) < P[0] else 1):
+        seed = 1 + below(dice, customers)
+        quota = min(MOST_REMOVED, count + 1 + below(dice, int(P[1]) if uniform(dice) < P[2] else int(P[3])))
+        longest = 1 + below(dice, quota - count + 1)
+        for rank in range(-1, problem.near.shape[1]):
+            customer = seed if rank < 0 else int(problem.near[seed, rank])
+            if count >= quota:
+                break
+            if customer == 0 or move.waiting[customer]:
+                continue
+            if route.driven[customer]:
+                length = min(quota - count, 1 + below(dice, longest))
+                totals, count = _remove_string(problem, route, move, totals, count, customer, length, dice)
+            else:
+                _note(route, move, count, customer)
+                totals, count = with_flight(problem, totals, customer, -1, 0.0), count + 1
+    return totals, count
+
+
+@step
+def _remove_string(
+    problem: Problem, route: Route, move: Move, totals: Totals, count: int, customer: int, length: int, dice: Dice
+) -> tuple[Totals, int]:
+    for _ in range(below(dice, length)):
+        if route.before[customer] != 0:
+            customer = int(route.before[customer])
+    for _ in range(length):
+        if customer != 0:
+            _note(route, move, count, customer)
+            totals, count = with_drive(totals, unlink(problem, route, customer)), count + 1
+            customer = int(route.after[customer])
+    return totals, count
+
+
+@step
+def _note(route: Route, move: Move, count: int, customer: int) -> None:
+    move.removed[count], move.queue[count], move.waiting[customer] = customer, customer, True
+    move.followed[count], move.was_driven[count] = route.before[customer], route.driven[customer]
+
+
+@step
+def recreate(
+    problem: Problem, route: Route, move: Move, totals: Totals, count: int, guide: Guide, dice: Dice
+) -> Totals:
+    """Drive to each customer whose detour is cheaper than its flight at a random price. A very high or low price moves
+    a whole cluster to one vehicle. Then switch single customers wherever the guide gains."""
+    P = guide.P
+    _order(problem, move, count, dice)
+    spread = P[4] if uniform(dice) < P[5] else P[6]
+    price = guide.weight / (1 - guide.weight) * np.exp(spread * (2 * uniform(dice) - 1))
+    everywhere = uniform(dice) * len(route.driven) < P[7]
+    latest = 0
+    for index in range(count):
+        customer = int(move.queue[index])
+        move.waiting[customer] = False
+        extra, previous = _cheapest_place(problem, route, customer, latest, everywhere, dice, P)
+        if extra > price * problem.loads[customer]:
+            totals, move.detours[index] = with_flight(problem, totals, customer, 1, 0.0), extra
+        else:
+            totals, latest = with_drive(totals, link(problem, route, customer, previous)), customer
+    for index in range(count):
+        customer = int(move.queue[index])
+        if problem.loads[customer] < np.inf:
+            totals = _switch(problem, route, totals, customer, move.detours[index], guide, dice)
+    return totals
+
+
+@step
+def _order(problem: Problem, move: Move, count: int, dice: Dice) -> None:
+    """At random, as removed, or longest flight first, which puts truck-only customers before the rest."""
+    kind = uniform(dice)
+    if kind < 0.85:
+        shuffle(dice, move.queue, count)
+    if kind < 0.35:
+        for index in range(1, count):
+            customer, place = move.queue[index], index
+            while place > 0 and problem.loads[move.queue[place - 1]] < problem.loads[customer]:
+                move.queue[place] = move.queue[place - 1]
+                place -= 1
+            move.queue[place] = customer
+
+
+@step
+def _switch(
+    problem: Problem, route: Route, totals: Totals, customer: int, known_detour: float, guide: Guide, dice: Dice
+) -> Totals:
+    now, load = guided(guide, totals.truck, totals.load), problem.loads[customer]
+    if route.driven[customer]:
+        previous = route.before[customer]
+        saved = route.leg[previous] + route.leg[customer] - problem.times[previous, route.after[customer]]
+        if guided(guide, totals.truck - saved, totals.load + load) < now:
+            return with_flight(problem, totals, customer, 1, unlink(problem, route, customer))
+    elif guided(guide, totals.truck + guide.P[8] * known_detour, totals.load - load) < now:
+        extra, place = _cheapest_place(problem, route, customer, 0, False, dice, guide.P)
+        if guided(guide, totals.truck + extra, totals.load - load) < now:
+            return with_flight(problem, totals, customer, -1, link(problem, route, customer, place))
+    return totals
+
+
+@step
+def _cheapest_place(
+    problem: Problem, route: Route, customer: int, latest: int, everywhere: bool, dice: Dice, P: Floats
+) -> tuple[float, int]:
+    """Look beside the nearest driven nodes, beside the latest insertion, and where the customer last was."""
+    best = _beside(problem, route, customer, latest, (np.inf, 0))
+    if everywhere:
+        node = int(route.after[0])
+        while node != 0:
+            best = _after(problem, route, customer, node, best)
+            node = int(route.after[node])
+        return _after(problem, route, customer, 0, best)
+    blink, wanted = below(dice, int(P[9])), int(P[10])
+    if route.driven[route.before[customer]] and blink != 0:
+        best = _after(problem, route, customer, int(route.before[customer]), best)
+    for rank in range(problem.near.shape[1]):
+        node = int(problem.near[customer, rank])
+        if route.driven[node]:
+            if wanted != blink:
+                best = _beside(problem, route, customer, node, best)
+            wanted -= 1
+            if wanted == 0:
+                break
+    return best
+
+
+@step
+def _beside(problem: Problem, route: Route, customer: int, node: int, best: tuple[float, int]) -> tuple[float, int]:
+    best = _after(problem, route, customer, node, best)
+    return _after(problem, route, customer, int(route.before[node]), best)
+
+
+@step
+def _after(problem: Problem, route: Route, customer: int, node: int, best: tuple[float, int]) -> tuple[float, int]:
+    extra = detour(problem, route, customer, node)
+    return min(extra, best[0]), node if extra < best[0] else best[1]
+
+
+@step
+def undo(problem: Problem, route: Route, move: Move, count: int) -> None:
+    for index in range(count):
+        if route.driven[move.removed[index]]:
+            unlink(problem, route, move.removed[index])
+    for index in range(count - 1, -1, -1):
+        if move.was_driven[index]:
+            link(problem, route, move.removed[index], move.followed[index])

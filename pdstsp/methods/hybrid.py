@@ -1,0 +1,58 @@
+"""`hybrid`: the search and the proof take turns on one worker, and further workers search."""
+
+import numpy as np
+
+from pdstsp.context import Context
+from pdstsp.instance import Instance
+from pdstsp.kernels import subsets
+from pdstsp.methods.search import offer_start, rounds
+from pdstsp.proof.prover import prove
+from pdstsp.proof.target import MARGIN
+from pdstsp.splitting import fly_the_rest
+
+H = dict(first=20, share=0.2)
+
+
+def hybrid(instance: Instance, context: Context) -> None:
+    offer_start(instance, context)
+    if context._lead and instance.customers <= subsets.MOST_CUSTOMERS:
+        _try_all_subsets(instance, context)
+    searching = rounds(instance, context)
+    if context._lead:
+        share, searched = _share_of_search(instance, context), 0.0
+
+        def catch_up() -> None:
+            nonlocal searched
+            while searched < share * (began := context.elapsed()) and next(searching, None) is not None:
+                searched += context.elapsed() - began
+
+        began, deadline = context.elapsed(), context.remaining() / 2
+        for done in searching:
+            if done > instance.customers // H["first"] or context.elapsed() > deadline:
+                break
+        searched = context.elapsed() - began
+        prove(instance, context, catch_up)
+    for _ in searching:
+        pass
+
+
+def _share_of_search(instance: Instance, context: Context) -> float:
+    """Little if a proof is in reach, else most of the time. Proofs of 100 customers take about half a second, and
+    their time grows with roughly the fourth power of the size."""
+    return H["share"] if 0.5 * (instance.customers / 100) ** 4 < context.remaining() else 0.8
+
+
+def _try_all_subsets(instance: Instance, context: Context) -> None:
+    if context.should_stop():
+        return
+    most_sets = int(np.clip(context.remaining() * 1e6, 100, 2**20 + 64))
+    cutoff = context.makespan
+    complete, found, tour = subsets.best_subset(
+        instance.truck_times, instance.drone_times, instance.drones, cutoff, most_sets
+    )
+    if found:
+        plan, settled = fly_the_rest(instance, tour.tolist(), effort=subsets.PACKING_EFFORT)
+        context.offer(plan)
+        complete &= settled
+    if complete:
+        context.raise_bound(context.makespan * (1 - 2 * MARGIN))
