@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from cluster.report.table import printable
 from pdstsp import benchmarks
 from pdstsp.benchmarks.catalogue import listed
 from pdstsp.instance import Instance
@@ -124,7 +125,7 @@ def _progress(run: Run) -> int:
 
 def _short_names(campaigns: Sequence["StoredCampaign"]) -> list[str]:
     names = [str(campaign.location).replace("\\", "/").rstrip("/").rpartition("/")[2] for campaign in campaigns]
-    return [name if names.count(name) == 1 else f"{name} {place}" for place, name in enumerate(names, 1)]
+    return [printable(name if names.count(name) == 1 else f"{name} {place}") for place, name in enumerate(names, 1)]
 
 
 def _runs(

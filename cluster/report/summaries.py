@@ -42,8 +42,12 @@ _INSTANCE_COLUMNS = (
 
 def suite_table(study: Study) -> Table:
     scores = Scores(study)
-    rows = [scores.of_suite(runs) for methods in by_suite_and_method(study).values() for runs in methods.values()]
+    suites = by_suite_and_method(study)
+    rows = [scores.of_suite(runs) for methods in suites.values() for runs in methods.values()]
     notes = _notes(rows)
+    for suite, methods in suites.items():
+        if len({frozenset(run.subject for run in runs) for runs in methods.values()}) > 1:
+            notes.append(f"The methods ran on different instances of {suite}, so their rows are not like for like.")
     if any(row["finished_gap"] is not None for row in rows):
         notes.append("So far: the mean gap of the finished runs alone, which cannot be compared between rows.")
     if any(row["best_gap"] is not None for row in rows):

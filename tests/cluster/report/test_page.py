@@ -61,6 +61,12 @@ def test_failures_come_first_as_plain_text_and_every_chart_is_drawn(page):
     assert page.locator("img").evaluate_all(drawn) == ["profile", "progress", "timeline"]
 
 
+def test_a_chart_can_be_saved(page):
+    with page.expect_download() as saving:
+        page.click("#profile a.save")
+    assert saving.value.suggested_filename == "profile.svg" and b"<svg" in saving.value.path().read_bytes()
+
+
 def test_the_table_sorts_numbers_as_numbers_and_filters(page):
     page.click("#instances th[data-key=seconds] button")
     page.click("#instances th[data-key=seconds] button")

@@ -95,6 +95,12 @@ def test_a_run_that_had_more_time_than_its_limit_is_flagged(tmp_path):
     assert finding.details == ("y, a, seed 1: 9.0 s of 5 s",)
 
 
+@pytest.mark.parametrize(("second", "noted"), [("x", False), ("y", True)])
+def test_methods_on_different_instances_get_a_note(tmp_path, second, noted):
+    notes = suite_table(study_of(write_campaign(tmp_path, [row("x"), row(second, "b")]))).notes
+    assert any("different instances of files" in note for note in notes) == noted
+
+
 def test_like_campaigns_pool_and_a_repeated_seed_counts_once(tmp_path):
     one = write_campaign(tmp_path / "one", [row("x"), row("x", seed=2, makespan=None)])
     two = write_campaign(tmp_path / "two", [row("x", makespan=120.0), row("x", seed=2), row("x", seed=3)])
