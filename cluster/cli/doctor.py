@@ -60,9 +60,9 @@ def _check_node(node: dict[str, Any], here: "Checkup") -> "Checkup":
         return check_this_machine(needs_data=False)
 
     pinned = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-    task: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1, scheduling_strategy=pinned)(there)
+    task: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(there)
     try:
-        return compare(here, ray.get(task.remote(), timeout=_NODE_SECONDS))
+        return compare(here, ray.get(task.options(scheduling_strategy=pinned).remote(), timeout=_NODE_SECONDS))
     except ray.exceptions.RayError as error:
         last_line = str(getattr(error, "cause", None) or error).strip().rpartition("\n")[2]
         return Checkup("", {}, [Check("node", "FAIL", f"the checks could not run there: {last_line}")])

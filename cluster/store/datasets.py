@@ -4,16 +4,19 @@ New rows join the last part, which is replaced in one atomic step until it is fu
 long the campaign is, files stay few, and no row is ever in two of them.
 """
 
+import time
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 
+from cluster.store.encoding import encode, has_spare_bytes, tidier
 from cluster.store.folder import PRIVATE, Folder, StoreError
 from cluster.store.parts import (
     DamagedPart,
     Part,
-    encode,
+    decode,
     part_path,
     read_part,
     replaces,
@@ -26,6 +29,7 @@ from cluster.store.parts import (
 Row = dict[str, Any]
 Key = tuple[Any, ...]
 MEGABYTE = 1 << 20
+_READ_SECONDS = 0.1  # time for a reader to get from a footer to its pages
 
 
 class Dataset:
@@ -35,8 +39,7 @@ class Dataset:
         self._folder, self._name, self._schema = folder, name, schema
         self._part_rows, self._part_bytes = part_rows, part_bytes
         self.set_aside: list[tuple[str, str]] = []
-        self._tail = schema.empty_table()
-        self._number = 0
+        self._start_part(0)
         self._on_disk = False
         for part in visible_parts(folder, name):
             self._open(part)
@@ -46,18 +49,38 @@ class Dataset:
         if not self._on_disk:
             self._append([])
 
+    def compact(self) -> None:
+        """Drop the spare bytes that replacing leaves in files. No rows may follow."""
+        for part in visible_parts(self._folder, self._name):
+            if len(part.span) == 1:
+                with suppress(DamagedPart, FileNotFoundError):  # the next writer deals with those
+                    self._tidy(part.path)
+
+    def _tidy(self, path: str) -> None:
+        data = self._folder.read(path)
+        table = decode(data, self._schema)
+        while has_spare_bytes(data):
+            time.sleep(_READ_SECONDS)
+            data = tidier(table, data)
+            self._folder.write(path, data)
+
+    def _start_part(self, number: int) -> None:
+        self._number, self._tail = number, self._schema.empty_table()
+        self._tail_data: bytes | None = None
+
     def _open(self, part: Part) -> None:
         if part.span and part.span.stop > self._number:
-            self._tail, self._number = self._schema.empty_table(), part.span.stop
+            self._start_part(part.span.stop)
         try:
-            table = read_part(self._folder, part.path, self._schema)
+            data = self._folder.read(part.path)
+            table = decode(data, self._schema)
             self._index(part.path, table)
         except DamagedPart:
             self._set_aside(part.path)
             return
         self._on_disk = True
         if part.path == part_path(self._name, self._number - 1) and not self._is_full(table):
-            self._tail, self._number = table, self._number - 1
+            self._number, self._tail, self._tail_data = self._number - 1, table, data
 
     def _index(self, path: str, table: pa.Table) -> None:
         """Learn that the rows of `table` are in the part at `path`."""
@@ -77,11 +100,12 @@ class Dataset:
         """Nothing changes, here or on disk, if the write fails."""
         path, added = part_path(self._name, self._number), to_table(rows, self._schema)
         tail = pa.concat_tables([self._tail, added]).combine_chunks()
-        self._folder.write(path, encode(tail))
+        data = encode(tail, replacing=self._tail_data)
+        self._folder.write(path, data)
         self._index(path, added)
-        self._tail, self._on_disk = tail, True
+        self._tail, self._tail_data, self._on_disk = tail, data, True
         if self._is_full(tail):
-            self._tail, self._number = self._schema.empty_table(), self._number + 1
+            self._start_part(self._number + 1)
 
 
 class KeyedDataset(Dataset):
@@ -117,16 +141,17 @@ class KeyedDataset(Dataset):
         self._paths.update(dict.fromkeys(keys, path))
 
     def _replace(self, path: str, rows: dict[Key, Row]) -> None:
-        is_tail = path == part_path(self._name, self._number)
         try:
-            old = self._tail if is_tail else read_part(self._folder, path, self._schema)
+            old_data = self._folder.read(path)
+            old = decode(old_data, self._schema)
         except (DamagedPart, FileNotFoundError):
             raise StoreError(f"{self._folder.location}: {path} was damaged or deleted during the run") from None
         kept = old.filter(pa.array([key not in rows for key in self._keys(old)], pa.bool_()))
         table = pa.concat_tables([kept, to_table(list(rows.values()), self._schema)])
-        self._folder.write(path, encode(table))
-        if is_tail:
-            self._tail = table
+        data = encode(table, replacing=old_data)
+        self._folder.write(path, data)
+        if path == part_path(self._name, self._number):
+            self._tail, self._tail_data = table, data
 
 
 class Log(Dataset):
@@ -157,8 +182,8 @@ class Log(Dataset):
             self._merge([part for part in visible_parts(self._folder, self._name) if len(part.span) == 1])
 
     def compact(self) -> None:
-        """Merge all that is small. No rows may follow."""
         self._merge([part for part in visible_parts(self._folder, self._name) if part.span])
+        super().compact()
 
     def _merge(self, parts: list[Part]) -> None:
         groups: list[list[Part]] = []
@@ -180,7 +205,7 @@ class Log(Dataset):
         staged = staging_path(part_path(self._name, group[0].span[0], group[-1].span[-1]))
         data = encode(pa.concat_tables(tables))
         self._folder.write(staged, data)
-        _finish_merge(self._folder, self._name, Part(staged, data.size))
+        _finish_merge(self._folder, self._name, Part(staged, len(data)))
 
 
 def _finish_merge(folder: Folder, dataset: str, staged: Part) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 from urllib.request import url2pathname
 
-import pyarrow as pa
 from pyarrow import fs
 
 from pdstsp.errors import InputError
@@ -38,7 +37,7 @@ class Folder:
         with self._trying("read", path), self._system.open_input_stream(self._path(path), compression=None) as stream:
             return bytes(stream.read())
 
-    def write(self, path: str, data: bytes | pa.Buffer) -> None:
+    def write(self, path: str, data: bytes) -> None:
         with self._trying("write", path), self._system.open_output_stream(self._path(path), compression=None) as stream:
             stream.write(data)
 
@@ -74,7 +73,7 @@ class LocalFolder(Folder):
         with self._trying("read", path):
             return Path(self.root, path).read_bytes()
 
-    def write(self, path: str, data: bytes | pa.Buffer) -> None:
+    def write(self, path: str, data: bytes) -> None:
         draft = Path(self.root, PRIVATE, f"{path.replace('/', '-')}.draft")
         with self._trying("write", path):
             try:

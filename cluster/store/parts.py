@@ -61,7 +61,10 @@ def replaces(merged: Part, part: Part) -> bool:
 
 def read_part(folder: Folder, path: str, schema: pa.Schema) -> pa.Table:
     """The columns of `schema`. The file is fetched in one piece, so it may be replaced at any moment."""
-    data = folder.read(path)
+    return decode(folder.read(path), schema)
+
+
+def decode(data: bytes, schema: pa.Schema) -> pa.Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         table = file.read(schema.names, use_threads=False).select(schema.names).cast(schema)
@@ -71,12 +74,6 @@ def read_part(folder: Folder, path: str, schema: pa.Schema) -> pa.Table:
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:
         raise DamagedPart(str(error)) from None
     return table
-
-
-def encode(table: pa.Table) -> pa.Buffer:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
-    return sink.getvalue()
 
 
 def to_table(rows: Sequence[dict[str, Any]], schema: pa.Schema) -> pa.Table:

@@ -92,6 +92,7 @@ class CampaignWriter:
             self.flush()
             if not quick:
                 with suppress(StoreError):  # all is saved; no room to merge is no reason to fail
+                    self._results.compact()
                     self._events.compact()
         finally:
             self._lock.release()

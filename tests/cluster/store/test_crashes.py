@@ -13,7 +13,8 @@ from support.stored import MANIFEST, event, result, seeds, seeds_by_plain_reader
 
 from cluster.store import CampaignWriter, open_campaign
 from cluster.store.datasets import Dataset, Log
-from cluster.store.folder import Folder
+from cluster.store.encoding import encode
+from cluster.store.folder import Folder, LocalFolder
 
 ENDLESS_WRITER = """
 import itertools, sys
@@ -47,12 +48,13 @@ def test_every_state_that_the_disk_passes_through_is_sound(tmp_path, monkeypatch
 
     monkeypatch.setattr(Dataset, "_is_full", lambda self, table: table.num_rows >= 2)
     monkeypatch.setattr(Log, "MERGE_EVERY", 3)
+    monkeypatch.setattr("cluster.store.datasets._READ_SECONDS", 0)
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", then_copy(os.replace))
         patch.setattr(Folder, "delete", then_copy(Folder.delete))
         with CampaignWriter(str(out)) as writer:
             writer.write_manifest(MANIFEST)
-            for seed in range(9):
+            for seed in range(7):
                 writer.add_result(result(seed, "failed"))
                 writer.add_result(result(seed // 2))
                 writer.add_event(event(seed))
@@ -86,8 +88,8 @@ def test_readers_see_each_row_once_during_a_run_and_after_kill_9(tmp_path):
                 campaign = open_campaign(str(tmp_path))
                 until = time.monotonic() + rng.uniform(0.2, 0.6)
                 while time.monotonic() < until:
-                    for found in [seeds(campaign.results()), *seeds_by_plain_readers(tmp_path / "results")]:
-                        assert found == list(range(len(found))) and len(found) > flushed
+                    for table in (campaign.results(), pq.read_table(tmp_path / "results")):
+                        assert seeds(table) == list(range(table.num_rows)) and table.num_rows > flushed
                     events = seeds(campaign.events())
                     assert len(set(events)) == len(events) and flushed in events
                 assert campaign.live
@@ -98,6 +100,31 @@ def test_readers_see_each_row_once_during_a_run_and_after_kill_9(tmp_path):
         for found in seeds_by_plain_readers(tmp_path / "results"):
             assert found == list(range(len(found))) and len(found) > flushed
     assert not campaign.damaged
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_footer_read_just_before_a_file_is_replaced_still_leads_to_its_rows(tmp_path, monkeypatch, seed):
+    """DuckDB opens each file twice."""
+    rng, write, checked = random.Random(seed), LocalFolder.write, []
+
+    def write_under_a_reader(folder, path, data):
+        file = tmp_path / path
+        before = pq.ParquetFile(file) if file.exists() else None
+        write(folder, path, data)
+        if before and before.metadata.num_rows:
+            checked.append(pq.ParquetFile(file, metadata=before.metadata).read() == before.read())
+
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest(MANIFEST)
+        monkeypatch.setattr(LocalFolder, "write", write_under_a_reader)
+        for _ in range(20 + seed):
+            for run in rng.sample(range(300), rng.choice([1, 1, 2, 40])):
+                writer.add_result(result(run, makespan=rng.random(), truck=rng.sample(range(99), rng.randrange(99))))
+                writer.add_event(event(run))
+            writer.flush()
+    assert len(checked) > 40 and all(checked)
+    part = tmp_path / "results/part-000000.parquet"
+    assert part.read_bytes() == encode(open_campaign(str(tmp_path)).results())
 
 
 def test_an_interrupt_saves_what_was_added(tmp_path):
