@@ -113,8 +113,9 @@ def _expand(target: str) -> Sequence[str | Path]:
         return _suite(target)
     if not set("*?[") & set(target):
         raise _not_found(target)
-    if paths := sorted(glob.glob(os.path.expanduser(target), recursive=True)):
-        return [file for path in map(Path, paths) for file in _instances_in(path)]
+    paths = map(Path, sorted(glob.glob(os.path.expanduser(target), recursive=True)))
+    if wanted := [path for path in paths if not _is_clutter(path)]:
+        return [file for path in wanted for file in _instances_in(path)]
     matches = [item for item in listed().values() if fnmatchcase(item.name, target)]
     if not matches:
         raise InputError(f"{printable(target)}: this pattern matches no instance and no file")

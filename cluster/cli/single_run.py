@@ -63,11 +63,11 @@ def run(
 
 
 def show(instance: Instance, result: Result, *, as_json: bool) -> None:
-    """Print the result. Both forms say what was assumed, and use the customers' own names."""
+    """Print the result. Both forms use the customers' own names."""
     if as_json:
         print(json.dumps(result.to_dict() | _names(instance, result) | {"assumed": describe(instance)}))
     else:
-        print("\n".join([describe(instance), *_lines(instance, result)]))
+        print("\n".join(_lines(instance, result)))
     if result.error:
         print(f"error: {printable(result.error)}", file=sys.stderr)
     sys.stdout.flush()

@@ -19,7 +19,7 @@ def solve(
         list[str] | None, typer.Option(metavar="METHOD.KEY=VALUE", help="An option of the method. Repeatable.")
     ] = None,
     time_limit: Annotated[str, typer.Option(metavar="TIME", help="Such as 90, 90s, 20m or 1h.")] = "120s",
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the method's random numbers.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the method's random numbers.")] = 1,
     backend: Annotated[str, typer.Option(metavar="NAME", help="The MILP solver: auto, gurobi or scip.")] = "auto",
     lkh: Annotated[str | None, typer.Option(metavar="PATH", help="An LKH-3 binary, instead of one on PATH.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
@@ -36,7 +36,7 @@ def solve(
 ) -> None:
     """Solve one instance and print its plan. Ctrl-C prints the best plan so far."""
     from cluster.cli import single_run
-    from pdstsp.loading import load
+    from pdstsp.loading import describe, load
     from pdstsp.methods import registry
 
     seconds = parse_duration(time_limit, "--time-limit")
@@ -56,6 +56,7 @@ def solve(
         encoding=encoding,
         decimal=decimal,
     )
+    print(describe(instance), file=sys.stderr if as_json else sys.stdout, flush=True)
     with redirect_stdout(sys.stderr):  # what a user's method prints is no part of the result
         chosen = registry.resolve(method, parse_options(option or [], [method])[method])
         result, interrupted = single_run.run(instance, chosen, backend, lkh, time_limit=seconds, seed=seed)

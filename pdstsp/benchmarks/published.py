@@ -16,36 +16,39 @@ _LARGE = "pdstsp-upload 2"
 
 def published_draft(suite: str, name: str) -> Draft:
     base, *settings = name.split("-")
+    archive = archive_of(suite)
     if suite in ("mc10", "mc20"):
         folder, drones = settings
-        draft = replace(_folder(suite, f"Instances/PDSTSP_{suite[2:]}_customer_problems/{folder}"), drones=int(drones))
+        draft = replace(
+            _folder(archive, f"Instances/PDSTSP_{suite[2:]}_customer_problems/{folder}"), drones=int(drones)
+        )
     elif suite == "tsplib":
         percent, speed, drones, depot = settings
-        draft = _file(suite, f"Instances/Instances_{base}/{base}_{int(depot) - 1}_{percent}.csv")
+        draft = _file(archive, f"Instances/Instances_{base}/{base}_{int(depot) - 1}_{percent}.csv")
         draft = replace(draft, drones=int(drones), truck_speed=1.0, drone_speed=float(speed))
     else:
         file = f"new/{name}" if base.isdigit() else f"tsplib/{base}.tsp-{'-'.join(settings)}"
-        draft = _file(suite, f"{_LARGE}/instances/{file}.txt")
+        draft = _file(archive, f"{_LARGE}/instances/{file}.txt")
     return replace(draft, place=name, layout=f"an instance of the published suite {suite}", notes=())
 
 
 def published_plans() -> Source:
     """bks.txt: the plans of Nguyen et al. for `tsplib` and `large`."""
-    return _member("large", f"{_LARGE}/bks.txt")
+    return _member(archive_of("large"), f"{_LARGE}/bks.txt")
 
 
 @lru_cache(maxsize=512)
-def _folder(suite: str, folder: str) -> Draft:
-    return murray_chu.read_murray_chu(folder, {name: _member(suite, f"{folder}/{name}") for name in murray_chu.FILES})
+def _folder(archive: Archive, folder: str) -> Draft:
+    return murray_chu.read_murray_chu(folder, {name: _member(archive, f"{folder}/{name}") for name in murray_chu.FILES})
 
 
 @lru_cache(maxsize=512)
-def _file(suite: str, member: str) -> Draft:
-    return read_draft(_member(suite, member))
+def _file(archive: Archive, member: str) -> Draft:
+    return read_draft(_member(archive, member))
 
 
-def _member(suite: str, member: str) -> Source:
-    return decode(member, _opened(archive_of(suite)).read(member))
+def _member(archive: Archive, member: str) -> Source:
+    return decode(member, _opened(archive).read(member))
 
 
 @lru_cache(maxsize=4)

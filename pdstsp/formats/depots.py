@@ -76,6 +76,8 @@ def _point(draft: Draft, text: str) -> Floats:
 def _landmark(draft: Draft, points: Floats, place: str) -> Floats:
     """The middle or the lower left corner of the box around the customers."""
     customers = points[[row for row in range(len(points)) if row != draft.depot]]
+    if not len(customers):
+        raise InputError(f"{draft.place}: there are no customers")
     low, high = customers.min(axis=0), customers.max(axis=0)
     if draft.metric == GREAT_CIRCLE and high[0] - low[0] > 180:
         raise InputError(f"{draft.place}: longitudes span over 180 degrees, so the {place} is ambiguous; give LAT,LON")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pdstsp.formats.table import Row, Table, keyword, whole_number
 
 DEPOT_WORDS = ("depot", "dépôt", "warehouse", "hub")
+TOTAL_WORDS = ("total", "totals", "grandtotal", "subtotal", "sum", "summe", "totale", "average", "mean")
 
 _ROLES = {
     role: re.compile(pattern)

@@ -23,7 +23,7 @@ class Member(NamedTuple):
 
 
 def is_json(source: Source) -> bool:
-    return bool(re.match(r'\s*(\{|\[\s*[\[{"0-9\]])', source.text))
+    return bool(re.match(r"\s*((//|#|```).*\n\s*){0,20}(\{|\[\s*([\[{\"\]]|[0-9]+\s*,))", source.text[:10_000]))
 
 
 def read_object(source: Source, matrix: str | None = None) -> dict[str, Member]:

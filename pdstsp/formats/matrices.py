@@ -24,7 +24,7 @@ def csv_numbers(source: Source, line: int, text: str) -> Floats:
     text = text.replace('"', "")
     has_other_delimiter = ";" in text or "|" in text or re.search(r"[0-9]\s+[0-9]", text)
     delimiter = "[;|]" if has_other_delimiter else ","
-    if re.search(rf"[0-9]\s*{delimiter}\s*{delimiter}[\s,;|]*[0-9]", text):
+    if re.search(rf"(^|{delimiter})\s*{delimiter}", text.rstrip(",;| \t")):
         raise source.error("a cell is empty", line)
     return _numbers(source, line, re.sub(delimiter, " ", text).replace(",", "."))
 

@@ -11,7 +11,7 @@ from pdstsp.formats.draft import Draft
 from pdstsp.formats.matrices import csv_numbers
 from pdstsp.formats.node_list import MURRAY_CHU_ENDURANCE
 from pdstsp.formats.sheet import read_rows
-from pdstsp.formats.table import read_table
+from pdstsp.formats.table import is_number, read_table
 from pdstsp.formats.text import Source
 from pdstsp.instance import Floats, check_size
 
@@ -32,6 +32,9 @@ def read_murray_chu(place: str, files: Mapping[str, Source], decimal: str | None
     nodes = read_rows(read_table(files["nodes.csv"], decimal)) if "nodes.csv" in files else None
     if nodes and nodes.rows != customers + 1:
         raise files["nodes.csv"].error(f"it has {nodes.rows - 1} customers, but tau.csv has {customers}")
+    heavy = _heavy(files["Cprime.csv"], customers) if "Cprime.csv" in files or not nodes else nodes.truck_only
+    if nodes and heavy != nodes.truck_only and len(heavy or ()) == customers:
+        raise files["Cprime.csv"].error("the file is empty, but nodes.csv has parcels that a drone can carry")
     truck_times = drives[:-1, :-1].copy()
     truck_times[:, 0] = drives[:-1, -1]
     return Draft(
@@ -40,15 +43,20 @@ def read_murray_chu(place: str, files: Mapping[str, Source], decimal: str | None
         truck_times=truck_times,
         drone_times=flights[0, :-1] + flights[:-1, -1],
         points=nodes.points if nodes else None,
-        truck_only=_heavy(files["Cprime.csv"], customers) if "Cprime.csv" in files or not nodes else nodes.truck_only,
+        truck_only=heavy,
         endurance=MURRAY_CHU_ENDURANCE,
         miles_and_minutes=True,
     )
 
 
+def _is_title(text: str) -> bool:
+    cells = re.findall(r'[^\s,;|"]+', text[:1000])
+    return not cells or 2 * sum(map(is_number, cells[:6])) < len(cells[:6])
+
+
 def _number_lines(source: Source) -> Iterator[tuple[int, Floats]]:
     """Each line's numbers, after any title."""
-    for line, text in dropwhile(lambda item: not re.match(r'["\s]*[-+.]?[0-9]', item[1]), source.lines()):
+    for line, text in dropwhile(lambda item: _is_title(item[1]), source.lines()):
         if len(text) > 2**20:
             raise source.error("this row is too long for the limit on customers", line)
         if len(numbers := csv_numbers(source, line, text)):

@@ -31,10 +31,10 @@ def read_node_list(table: Table) -> Draft:
         place=table.source.place, layout="a list of `id x y`", notes=tuple(preamble.notes), **preamble.settings
     )
     if len(rows[0].cells) == 4:
-        return _with_flags(table, rows, points, draft, has_settings=bool(preamble.settings))
+        return _with_flags(table, rows, points, draft, has_settings=preamble.is_nguyen_header)
     starts_at_depot = whole_number(rows[0].cells[0]) == 0
-    if starts_at_depot and _ends_at_depot(rows, points) and whole_number(rows[-1].cells[0]) == 0:
-        rows, points, draft = _without_last(rows, points, draft)
+    if starts_at_depot:
+        rows, points, draft = _settled_last_row(rows, points, draft, repeats=whole_number(rows[-1].cells[0]) == 0)
     return replace(draft, points=points, labels=node_ids(table, rows), depot=0 if starts_at_depot else None)
 
 
@@ -88,11 +88,8 @@ def _with_flags(table: Table, rows: list[Row], points: Floats, draft: Draft, *, 
     first, last = (whole_number(row.cells[0]) for row in (rows[0], rows[-1]))
     if 0 in (whole_number(row.cells[0]) for row in rows) and first != 0:
         raise table.source.error("the first row must be the depot, but id 0 comes further down", rows[0].line)
-    if _ends_at_depot(rows, points):
-        if last == first or (not has_settings and whole_number(rows[-1].cells[3]) != 1):
-            rows, points, draft = _without_last(rows, points, draft)
-        else:
-            draft = replace(draft, notes=(*draft.notes, f"line {rows[-1].line} is a customer who lives at the depot"))
+    repeats = last == first or (not has_settings and whole_number(rows[-1].cells[3]) != 1)
+    rows, points, draft = _settled_last_row(rows, points, draft, repeats=repeats)
     for row in rows[1:]:
         if whole_number(row.cells[3]) not in (0, 1):
             raise table.source.error(f"the flag is {row.cells[3][:40]!r}, but must be 1 (truck only) or 0", row.line)
@@ -119,9 +116,10 @@ def _as_murray_chu(table: Table, depot: Row, draft: Draft) -> Draft:
     )
 
 
-def _ends_at_depot(rows: list[Row], points: Floats) -> bool:
-    return len(rows) > 1 and np.array_equal(points[0], points[-1])
-
-
-def _without_last(rows: list[Row], points: Floats, draft: Draft) -> tuple[list[Row], Floats, Draft]:
-    return rows[:-1], points[:-1], replace(draft, notes=(*draft.notes, "the last row repeats the depot"))
+def _settled_last_row(rows: list[Row], points: Floats, draft: Draft, repeats: bool) -> tuple[list[Row], Floats, Draft]:
+    """A last row at the depot's place is dropped if the layout `repeats` the depot. A note says which it was."""
+    if len(rows) < 2 or not np.array_equal(points[0], points[-1]):
+        return rows, points, draft
+    if repeats:
+        return rows[:-1], points[:-1], replace(draft, notes=(*draft.notes, "the last row repeats the depot"))
+    return rows, points, replace(draft, notes=(*draft.notes, "the last row is a customer who lives at the depot"))

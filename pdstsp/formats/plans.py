@@ -149,4 +149,4 @@ def _block_for(source: Source, blocks: list[_Block], name: str) -> _Block:
 
 
 def _bare(name: str) -> str:
-    return name.casefold().removesuffix(".txt").replace(".tsp", "").replace("_", "-")
+    return name.casefold().removesuffix(".txt").replace(".tsp", "").replace("_", "-").replace("_", "-")

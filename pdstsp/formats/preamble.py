@@ -16,6 +16,7 @@ _KEYS = {
     "endurance": r"(drone|uav)?endurance",
     "count": r"(num|number|nb|no|n)?(of)?(customers|nodes)|dimension|n|",
 }
+_NUMBERS_ONLY = re.compile(r"(-?[0-9.]+[\s,;|]+){2,}-?[0-9.]+")
 _SETTING = re.compile(r"([^0-9,;:=|\t]*?)[\s,;:=|]*([-+]?[.,]?[0-9].*|(?i:nan|inf))")
 
 
@@ -25,6 +26,11 @@ class Preamble:
     """By the names of a Draft's fields."""
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def is_nguyen_header(self) -> bool:
+        """Whether these are the three lines of Nguyen et al., whose files never repeat the depot."""
+        return self.settings.keys() >= {"drones", "truck_speed", "drone_speed"}
+
 
 def read_preamble(table: Table, rows: list[Row], data_rows: int) -> Preamble:
     """Read the settings among these rows. Every other row is skipped, and a note says so."""
@@ -32,6 +38,8 @@ def read_preamble(table: Table, rows: list[Row], data_rows: int) -> Preamble:
     for row in rows:
         with table.source.blamed(row.line):
             name, value = _setting(table.delimiter.join(row.filled))
+            if name is None and _NUMBERS_ONLY.fullmatch(" ".join(row.filled)[:200]):
+                raise InputError("this looks like a row of data, but it is not separated like the rows below")
             if name is None:
                 skipped.append(row)
             elif name == "count":
@@ -63,6 +71,8 @@ def _setting(text: str) -> tuple[str | None, str]:
 def _value(name: str, text: str) -> float:
     if name == "drones":
         return checked_drones(text if whole_number(text) is None else whole_number(text))
+    if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
+        raise InputError(f"{text!r} is ambiguous: write it with a decimal point and no separator for thousands")
     try:
         number: float | str = float(text.replace(",", "."))
     except ValueError:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdstsp.formats.draft import GREAT_CIRCLE, Draft
-from pdstsp.formats.headings import DEPOT_WORDS, Header, find_header, truth
+from pdstsp.formats.headings import DEPOT_WORDS, TOTAL_WORDS, Header, find_header, truth
 from pdstsp.formats.node_list import is_data, read_node_list
 from pdstsp.formats.preamble import read_preamble
 from pdstsp.formats.table import Row, Table, is_number, keyword, whole_number
@@ -47,12 +47,14 @@ def _is_published_copy(table: Table, header: Header, rows: list[Row]) -> bool:
     if not all(is_number(row.cells[3]) for row in rows) or whole_number(rows[-1].cells[0]) is None:
         return False
     repeats_depot = len(rows) > 2 and rows[-1].cells[1:3] == rows[0].cells[1:3]
-    return repeats_depot or len(read_preamble(table, table.rows[: header.index], len(rows)).settings) == 3
+    return repeats_depot or read_preamble(table, table.rows[: header.index], len(rows)).is_nguyen_header
 
 
 def _read_sheet(table: Table, header: Header, rows: list[Row]) -> Draft:
     preamble = read_preamble(table, table.rows[: header.index], len(rows))
     _check_widths(table, header, rows)
+    if keyword(rows[-1].filled[0]) in TOTAL_WORDS:
+        raise table.source.error(f"{rows[-1].filled[0][:40]!r} looks like a total, not a customer", rows[-1].line)
     points = _points(table, header, rows)
     depot = _marked_depot(header, rows)
     kept = _without_repeated_depot(table, header, rows, points, depot)
@@ -60,10 +62,15 @@ def _read_sheet(table: Table, header: Header, rows: list[Row]) -> Draft:
         line = next(row.line for index, row in enumerate(rows) if index not in kept)
         preamble.notes.append(f"line {line} repeats the depot")
         rows, points, depot = [rows[index] for index in kept], points[list(kept)], depot or 0
+    if len(rows) - 1 != (depot or 0) and np.array_equal(points[-1], points[depot or 0]):
+        preamble.notes.append("the last row is a customer who lives at the depot")
     if unused := [header.row.cells[column] for column in header.unused]:
         preamble.notes.append(f"unused columns: {', '.join(title[:30] for title in unused[:8])}")
     truck_only, unclear = _eligibility(table, header, rows)
     labels, ids = _labels(table, header, rows)
+    if labels is None and depot:
+        numbers = list(map(str, range(1, len(rows))))
+        labels = (*numbers[:depot], "0", *numbers[depot:])
     return Draft(
         place=table.source.place,
         layout="a table with a header",

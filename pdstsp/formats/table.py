@@ -14,6 +14,7 @@ from pdstsp.instance import MAX_CUSTOMERS, Floats
 
 MAX_TABLE_CHARACTERS = 32 * 2**20
 MAX_COORDINATE = 1e30
+_MAX_ROW_CHARACTERS = 100_000
 _SPARE_ROWS = 100  # titles, settings and the depot
 _DELIMITERS = "\t;|, "  # in order of preference
 
@@ -25,6 +26,7 @@ def _spelling(mark: str, groups: str) -> re.Pattern[str]:
 
 _SPELLINGS = {"point": _spelling(".", ", '"), "comma": _spelling(",", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 
 
@@ -67,7 +69,7 @@ class Table:
     def _decimal_mark(self, cells: list[tuple[int, str, str]], small: bool) -> str:
         """The mark that the cells show. Raises InputError when 1.234 or 1,234 could be read both ways."""
         doubtful = None
-        marks = set()
+        marks: set[str] = set()
         for line, title, cell in cells:
             if used := {mark for mark in ".," if mark in cell}:
                 fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
@@ -98,8 +100,11 @@ def read_table(source: Source, decimal: str | None = None) -> Table:
         raise source.error(
             f"a table may have {MAX_CUSTOMERS:,} customers and {MAX_TABLE_CHARACTERS >> 20} MiB; this is past the limit"
         )
+    if overlong := re.search(f"^.{{{_MAX_ROW_CHARACTERS + 1}}}", source.text, re.MULTILINE):
+        cause = f"this row is longer than the limit of {_MAX_ROW_CHARACTERS:,} characters"
+        raise source.error(cause, source.line_at(overlong.start()))
     delimiter = _delimiter(source.text)
-    rows = []
+    rows: list[Row] = []
     for row in _rows(source, delimiter):
         rows.append(row)
         if len(rows) > MAX_CUSTOMERS + _SPARE_ROWS:
@@ -114,7 +119,10 @@ def is_number(cell: str) -> bool:
 
 
 def whole_number(cell: str) -> int | None:
-    """The value of 7, 007, 7.0 or 7,00; else None."""
+    """The value of 7, 007, 7.0, 7,00 or 7.0e+00; else None."""
+    if re.fullmatch(r"[0-9]([.,][0-9]{1,30})?[eE]\+?0?[0-9]", cell):
+        value = float(cell.replace(",", "."))
+        return int(value) if value.is_integer() else None
     match = re.fullmatch(r"\+?([0-9]{1,18})(?:[.,]0{1,2}|[.,]0{4,})?", cell)
     return int(match[1]) if match else None
 
@@ -125,7 +133,7 @@ def keyword(cell: str) -> str:
 
 
 def _plain(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).removeprefix("'")
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY | _FULL_WIDTH)).removeprefix("'")
 
 
 def _ambiguity(title: str, cell: str) -> str:
@@ -136,7 +144,8 @@ def _delimiter(text: str) -> str:
     """The delimiter under which the most lines hold two numbers."""
     if declared := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
         return declared[1]
-    lines = [line[:2000] for line in text[:200_000].split("\n") if re.search("[0-9]", line)][:40]
+    head = [line[:2000] for line in text[:200_000].split("\n")]
+    lines = ([line for line in head if re.search("[0-9]", line)] or head)[:40]
 
     def score(delimiter: str) -> int:
         rows = (next(_reader([line], delimiter), []) for line in lines)
@@ -159,9 +168,8 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in cells):
                 raise source.error("a quotation mark opens here and is not closed in this row", line)
-            row = Row(line, [" ".join(cell.split()) for cell in cells])
-            if any(row.cells) and not row.cells[0].lower().startswith("sep="):
-                yield row
+            if "".join(cells).strip() and not cells[0].lower().startswith("sep="):
+                yield Row(line, [" ".join(cell.split()) for cell in cells])
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"this is not a row of a table ({error})", line) from None

@@ -27,6 +27,8 @@ _NOT_TEXT = {
     b"PAR1\x15": "this is a Parquet file, not text; save the table as CSV",
 }
 _LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
+# Three undecodable bytes in a row, or one that Western text does not use.
+_NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{3}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
 _CONTROL = "".join(map(chr, [*range(9), *range(14, 26), *range(28, 32)]))
 
 
@@ -89,7 +91,7 @@ def decode(place: str, data: bytes, encoding: str | None = None) -> Source:
     except UnicodeError as error:
         if known:
             raise InputError(f"{place}, byte {getattr(error, 'start', 0)}: this is not {known} text") from None
-        text = data.decode("cp1252", errors="replace")
+        text = _western(place, data)
         notes.append("not UTF-8, so names were read as Windows-1252 (--encoding chooses another code page)")
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\r" in text or not text.isascii():
@@ -105,7 +107,9 @@ def decode(place: str, data: bytes, encoding: str | None = None) -> Source:
 
 def printable(text: str) -> str:
     """A user's text on one line, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() or letter in "\xa0\u3000" else ascii(letter)[1:-1] for letter in text)
+    return "".join(
+        letter if letter.isprintable() or letter in "\xa0\u3000\u200c\u200d" else ascii(letter)[1:-1] for letter in text
+    )
 
 
 def _codec(encoding: str) -> str:
@@ -114,6 +118,19 @@ def _codec(encoding: str) -> str:
         return codecs.lookup(encoding).name
     except (LookupError, TypeError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; examples are utf-8, cp1250 and shift_jis") from None
+
+
+def _western(place: str, data: bytes) -> str:
+    """Windows-1252, also for the few bytes typed into a UTF-8 file. Refuses what looks like another script."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    sample = "".join(re.findall(r"[^\x00-\x7f]", text[:1_000_000]))
+    if 2 * len(re.findall("[\udc80-\udcff]", sample)) > len(sample):
+        text = data.decode("ascii", errors="surrogateescape")
+    if foreign := _NOT_WESTERN.search(text):
+        source = Source(place, _LINE_END.sub("\n", text[: foreign.start()]))
+        cause = "the code page is ambiguous; save the file as UTF-8, or add --encoding (cp1251, gbk, shift_jis, ...)"
+        raise source.error(cause, source.line_at(len(source.text)))
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
