@@ -1,0 +1,79 @@
+"""The store under the real commands: a campaign of format 1, S3, and a disk that really fills."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support.namespaces import LOOPBACK_ONLY, needs_namespaces
+from support.s3 import s3_bucket
+from support.stored import seeds
+
+from cluster.store import open_campaign
+from pdstsp.solution import Plan, evaluate
+
+COMMAND = [sys.executable, "-m", "cluster.cli"]
+FORMAT_1 = Path(__file__).parent / "format_1"
+"""Written by the first release. Every later one must open it: never write it again."""
+INSTANCE = '{"name": "x", "drones": 1, "truck_times": [[0, 4], [4, 0]], "drone_times": [null, 3.5]}'
+METHOD = "from pdstsp import Plan\ndef fly(instance, context):\n    return Plan([], [[1]])\n"
+RUN = ["run", "x.json", "--method", "own.py:fly", "--workers", "1"]
+
+
+def command(*arguments, prefix=()):
+    return subprocess.run([*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600)
+
+
+@pytest.fixture
+def own_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("x.json").write_text(INSTANCE)
+    Path("own.py").write_text(METHOD)
+
+
+def test_a_campaign_of_format_1_opens_verifies_and_reports():
+    campaign = open_campaign(str(FORMAT_1))
+    rows = campaign.results().to_pylist()
+    assert sorted((row["instance"], row["method"], row["seed"]) for row in rows) == sorted(campaign.planned())
+    for row in rows:
+        assert evaluate(campaign.instance(row["instance"]), Plan(row["truck"], row["drones"])) == row["makespan"]
+    assert "finished, 8 of 8 runs done" in command("status", FORMAT_1).stdout
+    assert "8 rows verified" in command("verify", FORMAT_1).stdout
+    assert "gen-mc10-080-2" in command("report", FORMAT_1, "--format", "csv").stdout
+
+
+def test_a_campaign_of_format_1_is_extended(tmp_path):
+    out = shutil.copytree(FORMAT_1, tmp_path / "out")
+    before = open_campaign(str(out)).results().to_pylist()
+    same = ["--method", "search", "--time-limit", "0.2", "--backend", "scip", "--workers", "1"]
+    done = command("run", "gen-mc10-080-2", *same, "--seeds", 3, "--out", out)
+    assert done.returncode == 0, done.stderr
+    *kept, added = open_campaign(str(out)).results().to_pylist()
+    assert kept == before and (added["seed"], added["status"]) == (3, "feasible")
+
+
+def test_a_campaign_on_s3_is_resumed_and_verified(own_files):
+    with s3_bucket() as bucket:
+        out = f"{bucket}/night"
+        assert command(*RUN, "--out", out).returncode == 0
+        (first,) = open_campaign(out).results().to_pylist()
+        assert "1 finished; 2 new" in command(*RUN, "--seeds", 3, "--out", out).stderr
+        results = open_campaign(out).results()
+        assert seeds(results) == [1, 2, 3] and first in results.to_pylist()
+        assert "3 rows verified" in command("verify", out).stdout
+    assert sorted(os.listdir()) == ["own.py", "x.json"]
+
+
+@needs_namespaces
+def test_a_disk_that_fills_stops_the_campaign_and_keeps_its_rows(own_files):
+    Path("disk").mkdir()
+    on_small_disk = 'mount -t tmpfs -o size=400k none disk; "$@"; code=$?; cp -r disk/out kept; exit $code'
+    prefix = [*LOOPBACK_ONLY, "unshare", "--mount", "sh", "-c", on_small_disk, "-"]
+    done = command(*RUN, "--seeds", 20000, "--out", "disk/out", prefix=prefix)
+    assert done.returncode == 1
+    assert "No space left on device" in done.stderr and "To resume" in done.stderr and "Traceback" not in done.stderr
+    campaign = open_campaign("kept")
+    found = seeds(campaign.results())
+    assert 0 < len(found) == len(set(found)) < 20000 and not campaign.damaged
