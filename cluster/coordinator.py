@@ -34,6 +34,8 @@ FLUSH_SECONDS = 0.5
 PROGRESS_SECONDS = 0.9
 STOP_SECONDS = 0.8
 """How long a stopping campaign waits for its workers' last plans."""
+AWAKE_SECONDS = 3.0
+"""After a stall of its own, the coordinator listens this long before it takes silence for a hang."""
 _TICK_SECONDS = 0.05
 _STALL_SECONDS = 3.0
 _STOP = News(time_limit=0.0)
@@ -75,7 +77,7 @@ class Coordinator:
 
     def _chores(self) -> None:
         self._recorder.flush()
-        if self._now - self._awake_since > _STALL_SECONDS:
+        if self._now - self._awake_since > AWAKE_SECONDS:
             for worker, (piece, *_) in self._scheduler.batches.items():
                 if referee.is_overdue(piece, self._now):
                     self._crew.kill(worker, f"the method hung past its time limit of {piece.run.time_limit:g} s")
@@ -97,7 +99,7 @@ class Coordinator:
         messages = self._pool.receive(_TICK_SECONDS)
         before, self._now = self._now, time.monotonic()
         if self._now - before > _STALL_SECONDS:
-            self._awake_since = self._now  # we were suspended or slow, which is no sign that a worker hangs
+            self._awake_since = self._now
         for worker, message in messages:
             if member := self._crew.members.get(worker):
                 self._hear(member, message)
@@ -175,7 +177,7 @@ class Coordinator:
         if improved or bounded:
             piece.useful_seconds = piece.seconds
         if run.settled and not was_settled:
-            self._stop_others(piece)
+            self._settle(piece)
         elif (improved or bounded) and self._campaign.share:
             self._tell_others(piece, News(run.plan if improved else None, run.lower_bound))
         if PROGRESS_SECONDS / 2 <= piece.seconds <= piece.time_limit and self._now - run.logged_at >= PROGRESS_SECONDS:
@@ -198,7 +200,7 @@ class Coordinator:
         else:
             if report.error is not None:
                 referee.fail(run, report.error)
-                self._stop_others(piece)
+                self._settle(piece)
             self._scheduler.end(piece, self._now)
         self._after(piece)
 
@@ -221,7 +223,7 @@ class Coordinator:
         referee.blame(piece, gone)
         self._scheduler.take_back(piece, self._now)
         if piece.run.settled:
-            self._stop_others(piece)
+            self._settle(piece)
 
     def _after(self, piece: Slice) -> None:
         """The slice has left its worker: free the worker, and write the run's row if that was the last."""
@@ -238,9 +240,10 @@ class Coordinator:
             self._watcher.finished(self._recorder.result(run))
             run.plan = None
 
-    def _stop_others(self, piece: Slice) -> None:
+    def _settle(self, piece: Slice) -> None:
+        """Stop the run's slices. With sharing, the one that completed a proof knows it already."""
         self._tell_others(piece, _STOP)
-        if piece.run.error is not None:
+        if piece in piece.run.slices and (piece.run.error is not None or not self._campaign.share):
             self._tell(piece, _STOP)
 
     def _tell_others(self, piece: Slice, news: News) -> None:

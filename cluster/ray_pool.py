@@ -37,7 +37,9 @@ class RayPool:
     depend on the number of workers."""
 
     def __init__(self) -> None:
-        self._class: Any = ray.remote(_Actor).options(num_cpus=1, max_concurrency=3, max_restarts=0)
+        self._class: Any = ray.remote(_Actor).options(
+            num_cpus=1, max_concurrency=3, max_restarts=0, enable_task_events=False
+        )
         self._probe: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(lambda: True)
         self._here = ray.get_runtime_context().get_node_id()
         self._lines: dict[str, _Line] = {}

@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -20,10 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS:
-    if find_spec(f"cluster.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"cluster.cli.{_name}"), _name))
-if find_spec("cluster.cli.datasets"):
-    app.add_typer(import_module("cluster.cli.datasets").app, name="datasets")
+    app.command(_name)(getattr(import_module(f"cluster.cli.{_name}"), _name))
+app.add_typer(import_module("cluster.cli.datasets").app, name="datasets")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,116 @@
+"""Campaigns without Ray: the real coordinator, workers and store, joined by threads."""
+
+import io
+import pickle
+import threading
+from contextlib import suppress
+from itertools import count
+from queue import Empty, SimpleQueue
+
+from rich.console import Console
+
+from cluster.cli.display import Display
+from cluster.coordinator import Coordinator
+from cluster.crew import Crew
+from cluster.messages import Gone, Setup
+from cluster.planning import plan
+from cluster.recorder import Recorder
+from cluster.request import Block, Request
+from cluster.resuming import outstanding
+from cluster.store import CampaignWriter, open_campaign
+from cluster.worker import Worker
+
+TINY = '{"name": "tiny", "drones": 1, "truck_times": [[0, 4, 5], [4, 0, 3], [5, 3, 0]], "drone_times": [null, 3, 9]}'
+"""The truck alone takes 12, flying customer 1 takes 10, and flying customer 2 takes 9, which is optimal."""
+
+PREAMBLE = """\
+import os, sys, time
+from pathlib import Path
+from pdstsp import Plan
+TWELVE, TEN, NINE = Plan([1, 2]), Plan([2], [[1]]), Plan([1], [[2]])
+
+def seed(context):
+    return context.rng.bit_generator.seed_seq.entropy[0]
+
+def wait(context, until=lambda: False):
+    while not context.should_stop() and not until():
+        time.sleep(0.005)
+
+def method(instance, context, knob=1):
+"""
+
+
+def write_method(folder, body, name="own.py"):
+    """The name of a method whose function has this body."""
+    (folder / name).write_text(PREAMBLE + "".join(f"    {line}\n" for line in body.strip("\n").splitlines()))
+    return f"{folder / name}:method"
+
+
+def tiny_campaign(folder, method, options=(), share=None, backend=None, **block):
+    if not (folder / "tiny.json").exists():
+        (folder / "tiny.json").write_text(TINY)
+    common = Block(**{"targets": (str(folder / "tiny.json"),), "methods": (method,), "time_limit": 30.0} | block)
+    return plan(Request(), Request(common=common, share=share, backend=backend), options)
+
+
+class ThreadPool:
+    def __init__(self, size):
+        self.size, self.workers, self.sent = size, {}, []
+        self.inbox, self._names, self._numbers = SimpleQueue(), count(1), {}
+        self.tamper = lambda worker, message: message
+
+    def capacity(self):
+        return self.size
+
+    def start(self):
+        name = f"w{next(self._names)}"
+        self.workers[name], self._numbers[name] = Worker(), count()
+        threading.Thread(target=self._relay, args=(name, self.workers[name]), daemon=True).start()
+        return name
+
+    def send(self, worker, commands):
+        self.sent += commands
+        if worker in self.workers:
+            self.workers[worker].deliver(next(self._numbers[worker]), pickle.dumps(commands))
+
+    def receive(self, timeout):
+        with suppress(Empty):
+            name, messages = self.inbox.get(timeout=timeout)
+            return [(name, self.tamper(name, m)) for m in messages if name in self.workers or isinstance(m, Gone)]
+        return []
+
+    def release(self, worker):
+        del self.workers[worker]
+
+    def kill(self, worker, cause, machine_lost=False):
+        self.release(worker)
+        self.inbox.put((worker, [Gone(cause, machine_lost)]))
+
+    def _relay(self, name, worker):
+        while name in self.workers:
+            self.inbox.put((name, pickle.loads(worker.collect())))
+
+
+def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None, **run_fields):
+    """Run or resume the campaign, with these fields set on every run, and return what is stored."""
+    pool = pool or ThreadPool(1)
+    with CampaignWriter(str(out)) as writer:
+        work = outstanding(campaign, writer.stored)
+        for run in work.runs:
+            vars(run).update(run_fields)
+        writer.add_instances(map(campaign.instance, campaign.entries))
+        writer.write_manifest(work.manifest)
+        crew = Crew(pool, Setup(campaign.methods, campaign.backend, None), None, elastic=False)
+        recorder = Recorder(campaign, writer, work.manifest)
+        with Display(campaign, console or Console(file=io.StringIO()), work.kept, len(campaign.runs())) as display:
+            Coordinator(campaign, work.runs, pool, crew, recorder, display).run(should_stop)
+    pool.workers.clear()
+    return open_campaign(str(out))
+
+
+def rows(stored):
+    return sorted(stored.results().to_pylist(), key=lambda row: (row["instance"], row["method"], row["seed"]))
+
+
+def events(stored, kind):
+    return [event for event in stored.events().to_pylist() if event["kind"] == kind]
