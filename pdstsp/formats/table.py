@@ -148,7 +148,7 @@ def _delimiter(text: str) -> str:
     lines = ([line for line in head if re.search("[0-9]", line)] or head)[:40]
 
     def score(delimiter: str) -> int:
-        rows = (next(_reader([line], delimiter), []) for line in lines)
+        rows: Iterator[list[str]] = (next(_reader([line], delimiter), []) for line in lines)
         return sum(sum(is_number(cell.strip()) for cell in row[:50]) >= 2 for row in rows)
 
     present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
