@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import textwrap
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,9 +17,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from cluster import ray_janitor
 from cluster.cpus import usable_cpus
-from pdstsp.errors import InputError
+from pdstsp.errors import InputError, SolverError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOCAL = {
@@ -55,22 +58,18 @@ def _start(stack: ExitStack, cpus: int) -> None:
     for_workers = _ONE_THREAD | {"HOME": os.path.expanduser("~")}
     for_ray = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase(), ray_janitor.MARK: folder}
     for_ray["SPT_NOENV"] = "1"  # or a worker's process title overwrites the mark
+    options = {"address": "local", "num_cpus": cpus, "num_gpus": 0, "include_dashboard": False, "_temp_dir": folder}
     with _environment(for_ray):
-        _connect(
-            stack,
-            for_workers,
-            address="local",
-            num_cpus=cpus,
-            num_gpus=0,
-            include_dashboard=False,
-            object_store_memory=_object_store_bytes(),
-            _temp_dir=folder,
-        )
+        try:
+            _connect(stack, for_workers, object_store_memory=_object_store_bytes(), **options)
+        except Exception as error:
+            raise SolverError(f"Ray did not start: {_one_line(error)}") from None
 
 
 def _join(stack: ExitStack, address: str) -> None:
     if address != "auto":
         _check_reachable(address)
+    _check_on_a_node(address)
     from ray.exceptions import AuthenticationError
 
     try:
@@ -81,8 +80,11 @@ def _join(stack: ExitStack, address: str) -> None:
             "or set RAY_AUTH_MODE=disabled if the cluster has none"
         ) from None
     except (ConnectionError, RuntimeError, ValueError) as error:
-        cause = " ".join(str(error).split()) or "no Ray node of that cluster runs on this machine"
-        raise InputError(f"--address {address}: {cause}") from None
+        raise InputError(f"--address {address}: {_one_line(error) or 'cannot join that cluster'}") from None
+
+
+def _one_line(error: Exception) -> str:
+    return textwrap.shorten(str(error), 400)
 
 
 def _check_reachable(address: str) -> None:
@@ -100,6 +102,15 @@ def _check_reachable(address: str) -> None:
         socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS).close()
     except OSError as error:
         raise InputError(f"--address {address}: no Ray cluster answers there ({error.strerror or error})") from None
+
+
+def _check_on_a_node(address: str) -> None:
+    """Ray itself would wait for one to appear."""
+    if not any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"])):
+        raise InputError(
+            f"--address {address}: no Ray node runs on this machine; run this on the cluster's head, "
+            "or send it there with `ray job submit`"
+        )
 
 
 def _connect(stack: ExitStack, variables: dict[str, str], **options: Any) -> None:

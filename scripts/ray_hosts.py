@@ -159,10 +159,13 @@ class Cluster:
         wait_for("the head to start", lambda: "Ray runtime started" in head.log())
         return head
 
-    def add_node(self) -> Host:
+    def add_host(self) -> Host:
         number = next(self._numbers)
-        node = Host(
+        return Host(
             f"node{number}", f"10.77.0.{2 + number % 250}", f"link{number}", self._folder, [self._ray, self.files]
         )
+
+    def add_node(self) -> Host:
+        node = self.add_host()
         node.start("ray", "start", f"--address={ADDRESS}", f"--node-ip-address={node.address}", "--num-cpus=1", *_SMALL)
         return node

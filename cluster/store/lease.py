@@ -7,6 +7,7 @@ import json
 import os
 import secrets
 import socket
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -58,6 +59,8 @@ class Lease:
     def _outlast(self, rival: str) -> None:
         """Return once the rival is known to be dead. Ages come from the store's clock, not from ours."""
         first = holder = _holder(self._folder, rival)
+        if holder and _is_alive(holder) is None:
+            print(f"Waiting up to {EXPIRY:g} s to see whether an earlier coordinator is still alive.", file=sys.stderr)
         while holder:
             written = _leases(self._folder)
             alive = _is_alive(holder)

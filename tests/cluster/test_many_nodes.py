@@ -43,3 +43,12 @@ def test_status_and_doctor_work_during_the_run(drill):
     assert "running, 0 of 6 runs done" in status and status.count("best 12 after") == 2
     assert doctor.count("\nnode 10.77.0.") == doctor.count("the same as here") == 3
     assert "FAIL" not in doctor
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [("wrong token", "token is missing or wrong"), ("outsider", "no Ray node runs on this machine")],
+)
+def test_who_cannot_join_is_told_why(drill, case, message):
+    said = (drill / case).read_text()
+    assert message in said and said.endswith("exit 2\n") and "Traceback" not in said

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ray_hosts import Cluster, enter_sealed_network, wait_for
+from ray_hosts import ADDRESS, Cluster, Host, enter_sealed_network, wait_for
 
 from cluster.store import open_campaign
 
@@ -26,6 +26,12 @@ def method(instance, context):
         time.sleep(0.05)
     context.offer(Plan([1], [[2]]))
 """
+
+
+def refusal(host: Host, *prefix: str) -> str:
+    return host.check(
+        "sh", "-c", '"$@" 2>&1; echo "exit $?"', "-", *prefix, "pdstsp-cluster", "doctor", f"--address={ADDRESS}"
+    )
 
 
 def main(keep: Path) -> None:
@@ -53,6 +59,8 @@ def main(keep: Path) -> None:
         wait_for("both nodes to work", lambda: at_work() == {killed.name, cut_off.name})
         (keep / "status").write_text(head.check("pdstsp-cluster", "status", out))
         (keep / "doctor").write_text(head.check("pdstsp-cluster", "doctor", "--address=auto"))
+        (keep / "wrong token").write_text(refusal(head, "env", "RAY_AUTH_TOKEN=wrong"))
+        (keep / "outsider").write_text(refusal(cluster.add_host()))
         killed.kill()
         cut_off.cut_off()
         added = cluster.add_node()
