@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cluster.messages import Command, Gone, Message
 from cluster.worker import Worker
+from pdstsp.errors import SolverError
 
 _CAPACITY_SECONDS = 2.0
 _PROBE_SECONDS = 45.0
@@ -47,11 +49,12 @@ class RayPool:
         self._answers: SimpleQueue[tuple[str, bool, Any]] = SimpleQueue()
         self._leaving: list[tuple[Any, Any, float]] = []
         self._numbers = count(1)
-        self._capacity, self._counted = 0, -_CAPACITY_SECONDS
+        self._capacity, self._closed = self._count(), threading.Event()
+        threading.Thread(target=self._keep_counting, name="capacity", daemon=True).start()
 
     def capacity(self) -> int:
-        if time.monotonic() - self._counted >= _CAPACITY_SECONDS:
-            self._capacity, self._counted = int(ray.cluster_resources().get("CPU", 0)), time.monotonic()
+        if self._capacity is None:
+            raise SolverError("Ray has stopped on this machine")
         return self._capacity
 
     def start(self) -> str:
@@ -97,12 +100,24 @@ class RayPool:
             self._await(worker, True, self._probe.options(scheduling_strategy=pinned).remote())
 
     def close(self) -> None:
+        self._closed.set()
         for worker in list(self._lines):
             self.release(worker)
         if calls := [call for _, call, _ in self._leaving]:
             ray.wait(calls, num_returns=len(calls), timeout=_LEAVING_SECONDS)
         while self._leaving:
             ray.kill(self._leaving.pop()[0])
+
+    def _count(self) -> int | None:
+        """The cluster's processors; None once the driver's own node is dead, for then no worker can be started."""
+        nodes = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]}
+        return sum(map(int, nodes.values())) if self._here in nodes else None
+
+    def _keep_counting(self) -> None:
+        """In a thread, because a busy head must not keep the coordinator from saving."""
+        while not self._closed.wait(_CAPACITY_SECONDS):
+            with suppress(ray.exceptions.RayError):
+                self._capacity = self._count()
 
     def _read(self, worker: str, probed: bool, value: Any) -> list[Message]:
         if probed:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _CLOSING_SECONDS = 4.0
+_SAVING_SECONDS = 3.0
 
 
 class Stopper:
@@ -16,10 +17,13 @@ class Stopper:
 
     def __init__(self, deadline: float | None = None) -> None:
         """The command is to have ended `deadline` seconds from now, so work stops a little sooner."""
-        self._due = math.inf if deadline is None else time.monotonic() + deadline - min(_CLOSING_SECONDS, deadline / 3)
+        self._due = self._signalled_at = math.inf
+        if deadline is not None:
+            self._due = time.monotonic() + deadline - min(_CLOSING_SECONDS + deadline / 1000, deadline / 2)
         self.interrupted = False
         self.patient = False
-        """Once there is work to save a signal only sets `interrupted`; until then it raises KeyboardInterrupt."""
+        """Once there is work to save a signal only sets `interrupted`; until then it raises KeyboardInterrupt.
+        So does a further signal, when saving has had its time."""
 
     def __call__(self) -> bool:
         return self.interrupted or time.monotonic() >= self._due
@@ -38,5 +42,7 @@ class Stopper:
 
     def _hear(self, *_: object) -> None:
         first, self.interrupted = not self.interrupted, True
-        if first and not self.patient:
+        if first:
+            self._signalled_at = time.monotonic()
+        if (first and not self.patient) or time.monotonic() > self._signalled_at + _SAVING_SECONDS:
             raise KeyboardInterrupt

@@ -35,7 +35,9 @@ class Display:
         self._left: tuple[float, str] = (0.0, "")
         self._live: Live | None = None
         if console.is_terminal and not console.is_dumb_terminal:
-            self._live = Live(Text("starting Ray"), console=console, refresh_per_second=2, transient=True)
+            self._live = Live(
+                Text("starting Ray"), console=console, refresh_per_second=2, transient=True, redirect_stdout=False
+            )
 
     def __enter__(self) -> Self:
         if self._live:
@@ -54,7 +56,7 @@ class Display:
 
     def finished(self, row: dict[str, Any]) -> None:
         self.done += 1
-        start = f"[{self.done}/{self.total}] {row['instance']}, {row['method']}, seed {row['seed']}:"
+        start = f"[{self.done:,}/{self.total:,}] {row['instance']}, {row['method']}, seed {row['seed']}:"
         if row["status"] == "failed":
             self.failed += 1
             if self.failed <= _FAILURES_SHOWN:
@@ -78,7 +80,7 @@ class Display:
             self._say(self._headline(scheduler, crew, now))
 
     def _headline(self, scheduler: Scheduler, crew: Crew, now: float) -> str:
-        parts = [f"{self.done}/{self.total} runs", f"{self._optimal} proven"]
+        parts = [f"{self.done:,}/{self.total:,} runs", f"{self._optimal} proven"]
         if self.failed:
             parts.append(f"{self.failed} failed")
         if self._gap_count:

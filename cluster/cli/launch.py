@@ -1,9 +1,10 @@
 """What `run` does once its campaign is checked: open the folder, start Ray, coordinate, and sum up."""
 
+import os
 import shlex
 import shutil
 import sys
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
@@ -104,7 +105,8 @@ def _coordinate(
     stopper: Stopper,
     resume: str,
 ) -> None:
-    with display, ray_session(site.address, site.workers):
+    # Ray prints pages about each dead worker or node to standard output. The display says the same in a line.
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), display, ray_session(site.address, site.workers):
         from cluster.ray_pool import RayPool
 
         stopper.patient = True

@@ -71,10 +71,11 @@ if seed(context) == 2 and not Path(MARK).exists(): Path(MARK).touch(); os.abort(
 return NINE
 """.replace("MARK", repr(str(tmp_path / "crashed")))
     method = write_method(tmp_path, body)
-    _, errors = finish(start("tiny.json", f"--method={method}", "--seeds=20", "--workers=2", "--out=out"), 1)
+    printed, errors = finish(start("tiny.json", f"--method={method}", "--seeds=20", "--workers=2", "--out=out"), 1)
     found = rows(open_campaign(str(tmp_path / "out")))
     assert [row["makespan"] for row in found] == [9, 9, None] + [9] * 17
     assert "the worker died" in found[2]["error"] and "gave up after 3 attempts" in errors
+    assert "raylet" not in printed + errors
 
 
 def test_a_campaign_outlives_every_way_of_stopping_it(start, tmp_path):
