@@ -3,6 +3,7 @@
 import logging
 import os
 import secrets
+import shlex
 import signal
 import site
 import socket
@@ -55,13 +56,16 @@ def _start(stack: ExitStack, cpus: int) -> None:
     stack.enter_context(_environment(_LOCAL | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     # Ray's head asks cloud metadata addresses where it runs, unless it finds this file in its HOME.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
-    for_workers = _ONE_THREAD | {"HOME": os.path.expanduser("~")}
+    for_workers = {
+        "env_vars": _ONE_THREAD | {"HOME": os.path.expanduser("~")},
+        "py_executable": shlex.quote(sys.executable),  # Ray hands this path to a shell as it is
+    }
     for_ray = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase(), ray_janitor.MARK: folder}
     for_ray["SPT_NOENV"] = "1"  # or a worker's process title overwrites the mark
     options = {"address": "local", "num_cpus": cpus, "num_gpus": 0, "include_dashboard": False, "_temp_dir": folder}
     with _environment(for_ray):
         try:
-            _connect(stack, for_workers, object_store_memory=_object_store_bytes(), **options)
+            _connect(stack, runtime_env=for_workers, object_store_memory=_object_store_bytes(), **options)
         except Exception as error:
             raise SolverError(f"Ray did not start: {_one_line(error)}") from None
 
@@ -73,7 +77,7 @@ def _join(stack: ExitStack, address: str) -> None:
     from ray.exceptions import AuthenticationError
 
     try:
-        _connect(stack, {}, address=address)
+        _connect(stack, address=address)
     except AuthenticationError:
         raise InputError(
             f"--address {address}: the cluster's token is missing or wrong; put it in ~/.ray/auth_token, "
@@ -113,17 +117,12 @@ def _check_on_a_node(address: str) -> None:
         )
 
 
-def _connect(stack: ExitStack, variables: dict[str, str], **options: Any) -> None:
+def _connect(stack: ExitStack, **options: Any) -> None:
     import ray
 
     stack.callback(ray.shutdown)
     with _own_sigterm_handler():
-        ray.init(
-            logging_level=logging.ERROR,
-            log_to_driver=False,
-            runtime_env={"env_vars": variables} if variables else None,
-            **options,
-        )
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
 
 
 def _object_store_bytes() -> int:

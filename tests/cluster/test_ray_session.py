@@ -33,7 +33,7 @@ with ray_session(None, None):
             return {"worker_home": os.environ["HOME"], "folder": os.environ["PDSTSP_RAY_FOLDER"]}
 
     actor = Actor.remote()
-    facts = ray.get(actor.facts.remote())
+    facts = ray.get(actor.facts.remote(), timeout=120)
     facts |= {"home": os.environ["HOME"], "cpus": ray.cluster_resources()["CPU"], "pid": os.getpid()}
     facts |= {"handler_kept": signal.getsignal(signal.SIGTERM) is handler}
     facts["token_mode"] = ray._raylet.get_authentication_mode() == ray._raylet.AuthenticationMode.TOKEN
@@ -43,9 +43,9 @@ with ray_session(None, None):
 """
 
 
-def start_driver(home, *prefix):
+def start_driver(home, *prefix, python=sys.executable):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    command = [*LOOPBACK_ONLY, *prefix, sys.executable, "-c", DRIVER]
+    command = [*LOOPBACK_ONLY, *prefix, python, "-c", DRIVER]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=plain | {"HOME": str(home)})
 
 
@@ -88,8 +88,10 @@ def test_a_local_session_speaks_only_to_loopback_and_leaves_nothing(tmp_path):
 
 
 @needs_namespaces
-def test_affinity_is_honoured_and_kill_9_leaves_nothing(tmp_path):
-    with start_driver(tmp_path, "taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))) as driver:
+def test_from_an_awkward_path_affinity_is_honoured_and_kill_9_leaves_nothing(tmp_path):
+    (tmp_path / "Zoë's env (2)").symlink_to(sys.prefix)
+    python = tmp_path / "Zoë's env (2)" / Path(sys.executable).relative_to(sys.prefix)
+    with start_driver(tmp_path, "taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), python=python) as driver:
         facts = json.loads(driver.stdout.readline())
         processes = psutil.Process(driver.pid).children(recursive=True)
         driver.kill()
