@@ -15,6 +15,7 @@ from rich.console import Console
 from cluster.campaign import Campaign
 from cluster.cli.display import Display, Messages, say
 from cluster.coordinator import Coordinator
+from cluster.cpus import usable_cpus
 from cluster.crew import Crew
 from cluster.messages import Setup
 from cluster.ray_session import ray_session
@@ -40,6 +41,12 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
     """Returns the exit code."""
     console, out = Messages(), site.out or _new_folder()
     say_assumptions(campaign, console)
+    if site.address is None and (site.workers or 0) > usable_cpus():
+        say(
+            console,
+            f"{site.workers} workers share {usable_cpus()} processors: each gets less done in its time.",
+            "yellow",
+        )
     resume = f"To resume: {_same_command([] if site.out else ['--out', out])}"
     try:
         with CampaignWriter(out) as writer:

@@ -7,7 +7,7 @@ from support.campaigns import ThreadPool, coordinate, events, rows, tiny_campaig
 
 from cluster import referee, worker
 from cluster.messages import Assign, Ended, Progress, Returned
-from pdstsp import Plan
+from pdstsp import InputError, Plan
 
 
 def run_body(tmp_path, body, pool=None, run_fields=(), **settings):
@@ -143,6 +143,12 @@ def test_a_worker_whose_memory_has_grown_is_replaced(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.leaked", [], raising=False)
     stored = run_body(tmp_path, "sys.leaked.append(b'x' * (40 << 20)); return NINE", seeds=3)
     assert len({event["worker"] for event in events(stored, "slice")}) == 3 and not events(stored, "failure")
+
+
+def test_an_lkh_binary_that_a_worker_lacks_is_bad_input(tmp_path):
+    campaign = tiny_campaign(tmp_path, write_method(tmp_path, "return NINE"))
+    with pytest.raises(InputError, match=r"^on .*nowhere/LKH"):
+        coordinate(campaign, tmp_path / "out", lkh="nowhere/LKH")
 
 
 def test_licence_secrets_reach_no_row(tmp_path):

@@ -91,7 +91,7 @@ class ThreadPool:
             self.inbox.put((name, pickle.loads(worker.collect())))
 
 
-def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None, **run_fields):
+def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None, lkh=None, **run_fields):
     """Run or resume the campaign, with these fields set on every run, and return what is stored."""
     pool = pool or ThreadPool(1)
     with CampaignWriter(str(out)) as writer:
@@ -100,7 +100,7 @@ def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None
             vars(run).update(run_fields)
         writer.add_instances(map(campaign.instance, campaign.entries))
         writer.write_manifest(work.manifest)
-        crew = Crew(pool, Setup(campaign.methods, campaign.backend, None), None, elastic=False)
+        crew = Crew(pool, Setup(campaign.methods, campaign.backend, lkh), None, elastic=False)
         recorder = Recorder(campaign, writer, work.manifest)
         with Display(campaign, console or Console(file=io.StringIO()), work.kept, len(campaign.runs())) as display:
             Coordinator(campaign, work.runs, pool, crew, recorder, display).run(should_stop)

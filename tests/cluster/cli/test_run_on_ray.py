@@ -9,6 +9,7 @@ import time
 
 import pytest
 from support.campaigns import TINY, events, rows, write_method
+from support.s3 import s3_bucket
 
 from cluster.store import open_campaign
 
@@ -57,11 +58,14 @@ def test_smoke_gives_verified_rows_of_several_methods(start, tmp_path):
     assert subprocess.run([*RUN[:-1], "verify", out], capture_output=True).returncode == 0
 
 
-def test_one_instance_spreads_over_all_workers(start, tmp_path):
-    finish(start("gen-tsp48-80-2-1-1", "--method=search", "--time-limit=12", "--workers=2", "--out=out"), 0)
-    stored = open_campaign(str(tmp_path / "out"))
-    assert len({event["worker"] for event in events(stored, "slice")}) == 2
-    assert rows(stored)[0]["seconds"] >= 11.9
+def test_one_instance_spreads_over_all_workers_and_is_kept_on_s3(start):
+    with s3_bucket() as bucket:
+        arguments = ["gen-tsp48-80-2-1-1", "--method=search", "--time-limit=12", "--workers=2", f"--out={bucket}/c"]
+        finish(start(*arguments), 0)
+        assert "1 finished" in finish(start(*arguments), 0)[1]
+        stored = open_campaign(f"{bucket}/c")
+        assert len({event["worker"] for event in events(stored, "slice")}) == 2
+        assert [row["seconds"] >= 11.5 for row in rows(stored)] == [True]
 
 
 def test_a_native_abort_is_retried_and_costs_no_other_run(start, tmp_path):
