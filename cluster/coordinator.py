@@ -1,5 +1,6 @@
 """The loop that hands out slices, keeps the incumbents, and is the only writer."""
 
+import gc
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -65,6 +66,15 @@ class Coordinator:
 
     def run(self, should_stop: Callable[[], bool]) -> bool:
         """Work until every run has its row (True), or until told to stop (False). All is saved on return."""
+        gc.freeze()  # or every full collection would walk all the planned runs, and cost more in a larger campaign
+        try:
+            self._work(should_stop)
+        finally:
+            gc.unfreeze()
+        self._wind_down()
+        return self._scheduler.done
+
+    def _work(self, should_stop: Callable[[], bool]) -> None:
         chores_due = 0.0
         while not self._scheduler.done and not should_stop():
             self._dispatch()
@@ -72,8 +82,6 @@ class Coordinator:
                 chores_due = self._now + FLUSH_SECONDS
                 self._chores()
             self._listen()
-        self._wind_down()
-        return self._scheduler.done
 
     def _chores(self) -> None:
         self._recorder.flush()

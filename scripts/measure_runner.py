@@ -173,14 +173,23 @@ def measure_workers(folder, generated, given):
     yield "workers at saturation, with Ray on the same core", f"{1 / (sent / sustained + calls * call):,.0f}", "", True
 
 
+def cost_of_a_run(campaign, outs):
+    """Milliseconds of the coordinator's processor, over the same campaign in each of these folders."""
+    processor = sum(coordinate(campaign, out, SimulatedPool(campaign))[1] for out in outs)
+    return processor / sum(open_campaign(str(out)).results().num_rows for out in outs) * 1e3
+
+
 def measure_size(folder, generated):
-    """The small campaign is run ten times, so that both figures cover as many runs and garbage collections."""
-    costs = []
-    for seeds in (1, 10):
-        campaign = search_campaign(generated, suites=ALL_BENCHMARKS, seeds=seeds)
-        outs = [folder / f"{seeds}-seeds-{repeat}" for repeat in range(10 // seeds)]
-        processor = sum(coordinate(campaign, out, SimulatedPool(campaign))[1] for out in outs)
-        costs.append(processor / sum(open_campaign(str(out)).results().num_rows for out in outs) * 1e3)
+    """Ten small campaigns stand against one large one, so that both figures cover as many runs. Best of three."""
+    small, campaign = (search_campaign(generated, suites=ALL_BENCHMARKS, seeds=seeds) for seeds in (1, 10))
+    rounds = [
+        (
+            cost_of_a_run(small, [folder / f"small-{attempt}-{repeat}" for repeat in range(10)]),
+            cost_of_a_run(campaign, [folder / f"large-{attempt}"]),
+        )
+        for attempt in range(3)
+    ]
+    costs = np.min(rounds, axis=0)
     yield "coordinator's cost a run, 810 runs", f"{costs[0]:.3f} ms", "", True
     yield (
         "coordinator's cost a run, 8,100 runs",
@@ -188,7 +197,7 @@ def measure_size(folder, generated):
         "no more",
         costs[1] <= costs[0],
     )
-    files = sum(path.is_file() for path in outs[0].rglob("*"))
+    files = sum(path.is_file() for path in (folder / "large-0").rglob("*"))
     yield "files after 8,100 runs", str(files), "a handful (12)", files <= 12
     coordinate(campaign, folder / "stopped", SimulatedPool(campaign), most_runs=7500)
     seconds = resume_seconds(folder / "stopped", generated)
