@@ -39,7 +39,6 @@ class Stage(NamedTuple):
     sharpness: float
     record: float
     """The makespan to beat. A plan is packed before it may claim to."""
-    P: Floats
 
 
 class Progress(NamedTuple):
@@ -66,35 +65,33 @@ def new_walk(nodes: int, seed: int) -> Walk:
 def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Progress:
     """Go on from the walk's route at one temperature. Between sweeps of moves the tour is polished, and the guide's
     weight shifts towards the vehicle that was late more often."""
-    P = stage.P
     route, nodes = walk.route, len(walk.tour)
     weight, best, best_size = progress
-    sweep = int(max(64, P[11] * nodes))
+    sweep = max(64, 2 * nodes)
     for done in range(0, stage.iterations, sweep):
         size = write_tour(route, walk.tour)
         polish(problem, walk.tour, size, walk.places, walk.dice, 1e-9 * stage.temperature)
         totals = read_tour(problem, route, walk.tour, size)
-        guide = Guide(weight, stage.sharpness, P)
-        current, drones_late = guided(guide, totals.truck, _drone_time(problem, walk, totals)), 0
+        guide = Guide(weight, stage.sharpness)
+        flying, drones_late = _drone_time(problem, walk, totals), 0
         moves = min(sweep, stage.iterations - done)
         for _ in range(moves):
-            ruined, count = ruin(problem, route, walk.move, totals, walk.dice, P)
+            ruined, count = ruin(problem, route, walk.move, totals, walk.dice)
             trial = recreate(problem, route, walk.move, ruined, count, guide, walk.dice)
             if max(trial.truck, trial.load) < best * (1 - 1e-10):
                 makespan = _makespan(problem, walk, trial, stage.record, best)
                 if makespan < best * (1 - 1e-10):
                     best, best_size = makespan, write_tour(route, walk.best_tour)
-            threshold = current - stage.temperature * np.log(1 - uniform(walk.dice))
-            value = guided(guide, trial.truck, trial.load)
-            if value <= threshold:
-                value = guided(guide, trial.truck, _drone_time(problem, walk, trial))
-            if value <= threshold:
-                totals, current = trial, value
-                late = _drone_time(problem, walk, totals) > totals.truck
+            threshold = guided(guide, totals.truck, flying) - stage.temperature * np.log(1 - uniform(walk.dice))
+            trial_flying = trial.load
+            if guided(guide, trial.truck, trial_flying) <= threshold:  # only now is it worth packing
+                trial_flying = _drone_time(problem, walk, trial)
+            if guided(guide, trial.truck, trial_flying) <= threshold:
+                totals, flying = trial, trial_flying
             else:
                 undo(problem, route, walk.move, count)
-            drones_late += totals.load > totals.truck
-        odds = weight / (1 - weight) * np.exp(P[12] * (drones_late / moves - P[13]))
+            drones_late += flying > totals.truck
+        odds = weight / (1 - weight) * np.exp(0.15 * (drones_late / moves - 0.5))
         weight = min(max(odds / (1 + odds), 0.005), 0.98)
     return Progress(weight, best, best_size)
 

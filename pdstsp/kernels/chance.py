@@ -25,7 +25,7 @@ def below(dice: Dice, limit: int) -> int:
 
 
 @step
-def shuffle(dice: Dice, values: NDArray[np.int64], count: int) -> None:
+def shuffle(dice: Dice, values: NDArray[np.integer], count: int) -> None:
     """Shuffle the first `count` values."""
     for place in range(count - 1, 0, -1):
         other = below(dice, place + 1)

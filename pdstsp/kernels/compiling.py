@@ -27,8 +27,12 @@ def loop(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """Like `loop`, for a small function that only other kernels call. It is inlined into them."""
-    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+    return _jit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def _jit(function: _Function, **options: Any) -> _Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -39,8 +43,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
     default = _FOLDER / "__pycache__" if os.access(_FOLDER, os.W_OK) else user_cache_path("pdstsp") / "kernels"
     config.CACHE_DIR = str(Path(chosen or default) / _fingerprint(function.__module__.rpartition(".")[2]))
     try:
-        decorate = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(_Function, decorate(function))
+        return _jit(function, cache=True, nogil=True, **options)
     finally:
         config.CACHE_DIR = chosen
 

@@ -101,8 +101,8 @@ def _level(jobs: Floats, drones: int, best_owner: Ints, target: float, effort: i
     for _ in range(50 * drones + effort // 2000):
         if best <= target or effort <= 0:
             break
-        busiest = loads.argmax()
-        other = loads.argmin() if stalled == 0 else (busiest + 1 + below(dice, drones - 1)) % drones
+        busiest = int(loads.argmax())
+        other = int(loads.argmin()) if stalled == 0 else (busiest + 1 + below(dice, drones - 1)) % drones
         count = _draw(dice, owner, busiest, other, chosen)
         _split_evenly(jobs, chosen[: min(count, width)], busiest, other, owner, loads, sums, subsets)
         effort -= len(jobs) + (4 << min(count, width) // 2)
@@ -185,7 +185,7 @@ def _fill(jobs: Floats, drones: int, capacity: float, owner: Ints, effort: int) 
     _sum_tails(jobs, owner, tails[0])
     while effort > 0:
         effort -= 1
-        needed = tails[drone, 0] - (drones - drone - 1) * capacity
+        needed = tails[drone, 0] * (1 - 1e-12) - (drones - drone - 1) * capacity  # sums differ in their last digit
         while job < count and (owner[job] >= 0 or (not opening and load + jobs[job] > capacity)):
             job += 1
         if job < count and load + jobs[job] <= capacity and load + tails[drone, job] >= needed:

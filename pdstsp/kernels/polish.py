@@ -88,7 +88,7 @@ def _two_reversals(problem: Problem, cycle: Cycle, t1: int, t2: int, t3: int, wa
         left = gain + times[t3, t4] - times[t4, t5]
         if left <= 0:
             break
-        if cycle.place[t5] < 0 or t5 == t3 or t5 == t1 or t5 == _next(cycle, t4, -way):
+        if cycle.place[t5] < 0 or t5 in (t3, t1, _next(cycle, t4, -way)):
             continue
         t6 = _next(cycle, t5, way if _between(cycle, t2, t5, t4, way) else -way)
         if left + times[t5, t6] - times[t6, t1] > 0:

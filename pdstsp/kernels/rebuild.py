@@ -13,7 +13,13 @@ from pdstsp.kernels.chance import Dice, below, shuffle, uniform
 from pdstsp.kernels.compiling import step
 from pdstsp.kernels.route import Nodes, Problem, Route, Totals, detour, link, unlink, with_drive, with_flight
 
-MOST_REMOVED = 128
+_USUAL_REMOVAL, _LARGE_REMOVAL = 10, 60
+"""The most customers removed around one seed: usually, and one time in ten."""
+MOST_REMOVED = 2 * _LARGE_REMOVAL
+_PLACES = 4
+"""How many of a customer's nearest driven nodes are tried as its neighbours on the tour."""
+_BLINK = 50
+"""Each place is overlooked once in this many times, so that the greedy choice is not always made."""
 
 
 class Guide(NamedTuple):
@@ -22,7 +28,6 @@ class Guide(NamedTuple):
 
     weight: float
     sharpness: float
-    P: Floats
 
 
 class Move(NamedTuple):
@@ -43,12 +48,12 @@ def guided(guide: Guide, truck: float, load: float) -> float:
 
 
 @step
-def ruin(problem: Problem, route: Route, move: Move, totals: Totals, dice: Dice, P: Floats) -> tuple[Totals, int]:
+def ruin(problem: Problem, route: Route, move: Move, totals: Totals, dice: Dice) -> tuple[Totals, int]:
     """Remove customers around one or two seeds. Two let the drones trade one region for another."""
     count, customers = 0, len(route.driven) - 1
-    for _ in range(2 if uniform(dice) < P[0] else 1):
+    for _ in range(2 if uniform(dice) < 0.4 else 1):
         seed = 1 + below(dice, customers)
-        quota = min(MOST_REMOVED, count + 1 + below(dice, int(P[1]) if uniform(dice) < P[2] else int(P[3])))
+        quota = count + 1 + below(dice, _LARGE_REMOVAL if uniform(dice) < 0.1 else _USUAL_REMOVAL)
         longest = 1 + below(dice, quota - count + 1)
         for rank in range(-1, problem.near.shape[1]):
             customer = seed if rank < 0 else int(problem.near[seed, rank])
@@ -92,16 +97,15 @@ def recreate(
 ) -> Totals:
     """Drive to each customer whose detour is cheaper than its flight at a random price. A very high or low price moves
     a whole cluster to one vehicle. Then switch single customers wherever the guide gains."""
-    P = guide.P
     _order(problem, move, count, dice)
-    spread = P[4] if uniform(dice) < P[5] else P[6]
+    spread = 3.0 if uniform(dice) < 0.15 else 0.7
     price = guide.weight / (1 - guide.weight) * np.exp(spread * (2 * uniform(dice) - 1))
-    everywhere = uniform(dice) * len(route.driven) < P[7]
+    everywhere = uniform(dice) * len(route.driven) < 8  # rare enough to cost the same at any size
     latest = 0
     for index in range(count):
         customer = int(move.queue[index])
         move.waiting[customer] = False
-        extra, previous = _cheapest_place(problem, route, customer, latest, everywhere, dice, P)
+        extra, previous = _cheapest_place(problem, route, customer, latest, everywhere, dice)
         if extra > price * problem.loads[customer]:
             totals, move.detours[index] = with_flight(problem, totals, customer, 1, 0.0), extra
         else:
@@ -138,8 +142,8 @@ def _switch(
         saved = route.leg[previous] + route.leg[customer] - problem.times[previous, route.after[customer]]
         if guided(guide, totals.truck - saved, totals.load + load) < now:
             return with_flight(problem, totals, customer, 1, unlink(problem, route, customer))
-    elif guided(guide, totals.truck + guide.P[8] * known_detour, totals.load - load) < now:
-        extra, place = _cheapest_place(problem, route, customer, 0, False, dice, guide.P)
+    elif guided(guide, totals.truck + known_detour / 2, totals.load - load) < now:
+        extra, place = _cheapest_place(problem, route, customer, 0, False, dice)
         if guided(guide, totals.truck + extra, totals.load - load) < now:
             return with_flight(problem, totals, customer, -1, link(problem, route, customer, place))
     return totals
@@ -147,7 +151,7 @@ def _switch(
 
 @step
 def _cheapest_place(
-    problem: Problem, route: Route, customer: int, latest: int, everywhere: bool, dice: Dice, P: Floats
+    problem: Problem, route: Route, customer: int, latest: int, everywhere: bool, dice: Dice
 ) -> tuple[float, int]:
     """Look beside the nearest driven nodes, beside the latest insertion, and where the customer last was."""
     best = _beside(problem, route, customer, latest, (np.inf, 0))
@@ -157,7 +161,7 @@ def _cheapest_place(
             best = _after(problem, route, customer, node, best)
             node = int(route.after[node])
         return _after(problem, route, customer, 0, best)
-    blink, wanted = below(dice, int(P[9])), int(P[10])
+    blink, wanted = below(dice, _BLINK), _PLACES
     if route.driven[route.before[customer]] and blink != 0:
         best = _after(problem, route, customer, int(route.before[customer]), best)
     for rank in range(problem.near.shape[1]):

@@ -1,110 +1,79 @@
-"""Finding the node sets of violated connectivity and blossom inequalities, by maximum flows."""
-
-from typing import NamedTuple
+"""Finding the node sets of violated connectivity and comb inequalities in a fractional tour."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.kernels.compiling import kernel, loop, step
+from pdstsp.kernels.chance import Dice, uniform
+from pdstsp.kernels.compiling import kernel, step
+from pdstsp.kernels.flows import ZERO, max_flow, network_of
 from pdstsp.kernels.packing import longest_first
 from pdstsp.kernels.union_find import root
 
 Members = NDArray[np.bool_]
-_ZERO = 1e-7
 _MOST_SETS = 250
 
 
-class Network(NamedTuple):
-    """Edge e is the arcs 2e and 2e + 1. The arcs out of a node form a linked list."""
+@kernel
+def hosts(visits: Floats, near: Ints) -> Ints:
+    """Each node itself, or for an unvisited customer the nearest visited node.
 
-    first: Ints
-    following: Ints
-    head: Ints
-    capacity: Floats
-    residual: Floats
-    reached_by: Ints
-    """After a flow, -1 for the nodes on the sink's side of the cut."""
-    queue: Ints
+    No flow says on which side of a cut an unvisited customer belongs. Put on the wrong side, it lets the next solution
+    slip past the cut at almost no cost, and hundreds of rounds follow instead of tens.
+    """
+    host = np.arange(len(visits))
+    for node in range(1, len(visits)):
+        for other in near[node]:
+            if visits[node] < ZERO <= visits[other]:
+                host[node] = other
+                break
+    return host
 
 
 @kernel
-def _network(nodes: int, tails: Ints, heads: Ints, capacity: Floats) -> Network:
-    first, following, head = np.full(nodes, -1), np.empty(2 * len(tails), np.int64), np.empty(2 * len(tails), np.int64)
-    for arc in range(2 * len(tails)):
-        tail, head[arc] = (heads[arc // 2], tails[arc // 2]) if arc & 1 else (tails[arc // 2], heads[arc // 2])
-        if tail != head[arc]:
-            following[arc], first[tail] = first[tail], arc
-    return Network(first, following, head, capacity, np.empty(len(head)), np.full(nodes, -1), np.full(nodes, -1))
-
-
-@loop
-def _max_flow(network: Network, source: int, sink: int, enough: float) -> float:
-    """Edmonds and Karp's shortest augmenting paths, stopped once `enough` flows."""
-    for arc in range(len(network.head)):
-        network.residual[arc] = network.capacity[arc // 2]
-    flow = 0.0
-    while flow < enough and _reach(network, source, sink):
-        amount, node = np.inf, sink
-        while node != source:
-            amount = min(amount, network.residual[network.reached_by[node]])
-            node = network.head[network.reached_by[node] ^ 1]
-        flow, node = flow + amount, sink
-        while node != source:
-            arc = network.reached_by[node]
-            network.residual[arc] -= amount
-            network.residual[arc ^ 1] += amount
-            node = network.head[arc ^ 1]
-    return flow
-
-
-@loop
-def _reach(network: Network, source: int, sink: int) -> bool:
-    for node in range(len(network.first)):
-        network.reached_by[node] = -1
-    network.reached_by[source], network.queue[0], done, queued = 0, source, 0, 1
-    while done < queued:
-        arc, done = network.first[network.queue[done]], done + 1
-        while arc >= 0:
-            node = network.head[arc]
-            if network.reached_by[node] < 0 and network.residual[arc] > _ZERO:
-                network.reached_by[node], network.queue[queued], queued = arc, node, queued + 1
-                if node == sink:
-                    return True
-            arc = network.following[arc]
-    return False
-
-
-@kernel
-def loose_sets(tails: Ints, heads: Ints, flows: Floats, visits: Floats, violation: float) -> Members:
+def loose_sets(tails: Ints, heads: Ints, flows: Floats, visits: Floats, near: Ints, violation: float) -> Members:
     """Sets S without the depot that have x(delta(S)) < 2 * max(visits in S) - violation, one to a row.
 
-    Paths of full edges are shrunk first (Padberg and Rinaldi). After each find, the missing flow is added on an edge to
-    the depot, so that the next flow finds another set (Fischetti, Salazar and Toth).
+    Paths of full edges are shrunk first (Padberg and Rinaldi). Each flow gives its smallest and its largest set. The
+    missing flow is then added on an edge to the depot, so that the next finds others (Fischetti, Salazar and Toth).
     """
-    nodes, edges = len(visits), len(flows)
-    parent = np.arange(nodes)
+    nodes, edges, parent = len(visits), len(flows), hosts(visits, near)
     for edge in range(edges):
         u, v = tails[edge], heads[edge]
-        if u != 0 and v != 0 and flows[edge] >= max(visits[u], visits[v]) - _ZERO:
+        if u != 0 and v != 0 and flows[edge] >= max(visits[u], visits[v]) - ZERO > 1e-3:
             parent[root(parent, u)] = root(parent, v)
     ends, capacity = np.zeros((2, edges + nodes), np.int64), np.zeros(edges + nodes)
     for edge in range(edges):
-        ends[0, edge], ends[1, edge] = root(parent, tails[edge]), root(parent, heads[edge])
-        capacity[edge] = flows[edge]
+        ends[0, edge], ends[1, edge], capacity[edge] = root(parent, tails[edge]), root(parent, heads[edge]), flows[edge]
     for node in range(nodes):
         ends[0, edges + node] = node if parent[node] == node else 0
-    network, sets, count = _network(nodes, ends[0], ends[1], capacity), np.zeros((_MOST_SETS, nodes), np.bool_), 0
+    network, sets, count = network_of(nodes, ends[0], ends[1], capacity), np.zeros((_MOST_SETS, nodes), np.bool_), 0
     for source in longest_first(visits):
         needed = 2 * visits[source]
-        if source == 0 or parent[source] != source or count == _MOST_SETS:
+        if source == 0 or parent[source] != source or count + 2 > _MOST_SETS:
             continue
-        flow = _max_flow(network, source, 0, needed - violation)
+        flow = max_flow(network, source, 0, needed - violation)
         if flow < needed - violation:
             for node in range(nodes):
                 sets[count, node] = network.reached_by[root(parent, node)] >= 0
-            capacity[edges + source], count = needed - flow, count + 1
+            max_flow(network, 0, source, np.inf)
+            for node in range(nodes):
+                sets[count + 1, node] = network.reached_by[root(parent, node)] < 0
+            capacity[edges + source], count = needed - flow, count + 2
     return sets[:count]
+
+
+@kernel
+def shrink(group: Ints, tails: Ints, heads: Ints, flows: Floats, visits: Floats, dice: Dice) -> None:
+    """Merge, at random, pairs of groups that the tour still enters only once. A group is named after its most visited
+    node. A blossom among such groups is a comb among the nodes."""
+    for edge in range(len(flows)):
+        u, v = root(group, tails[edge]), root(group, heads[edge])
+        u, v = (u, v) if visits[u] >= visits[v] else (v, u)
+        if u != 0 and v != 0 and flows[edge] >= visits[v] - ZERO and uniform(dice) < 0.6:
+            group[v] = u
+    for node in range(len(group)):
+        group[node] = root(group, node)
 
 
 @kernel
@@ -117,10 +86,10 @@ def blossom_handles(nodes: int, tails: Ints, heads: Ints, flows: Floats, violati
     ends, capacity, parent = np.zeros((2, len(flows)), np.int64), np.zeros(len(flows)), np.arange(nodes)
     size = 0
     for edge in range(len(flows)):
-        if min(flows[edge], 1 - flows[edge]) > _ZERO:
+        if min(flows[edge], 1 - flows[edge]) > ZERO:
             ends[0, size], ends[1, size], capacity[size] = tails[edge], heads[edge], min(flows[edge], 1 - flows[edge])
             parent[root(parent, tails[edge])], size = root(parent, heads[edge]), size + 1
-    network = _network(nodes, ends[0, :size], ends[1, :size], capacity)
+    network = network_of(nodes, ends[0, :size], ends[1, :size], capacity)
     for node in range(nodes):
         parent[node] = root(parent, node)
     handles, teeth, count = np.zeros((_MOST_SETS, nodes), np.bool_), np.zeros((_MOST_SETS, len(flows)), np.bool_), 0
@@ -128,7 +97,7 @@ def blossom_handles(nodes: int, tails: Ints, heads: Ints, flows: Floats, violati
         if network.first[source] < 0 or count == _MOST_SETS:
             continue
         sink = -1 if parent[source] == source else parent[source]
-        if _max_flow(network, source, sink, 1 - violation) >= 1 - violation:
+        if max_flow(network, source, sink, 1 - violation) >= 1 - violation:
             continue
         for node in range(nodes):
             handles[count, node] = network.reached_by[node] >= 0
@@ -155,27 +124,34 @@ def _choose_teeth(tails: Ints, heads: Ints, flows: Floats, handle: Members, teet
 
 
 @kernel
-def cut_row(tails: Ints, heads: Ints, members: Members, teeth: Ints, anchor: int) -> tuple[Ints, Floats, int]:
-    """The sparsest form of x(delta(S)) - 2 x(teeth) - 2 visit[anchor], over the columns (visits, edges).
+def cut_row(tails: Ints, heads: Ints, sets: Members, anchors: Ints) -> tuple[Ints, Floats, Ints]:
+    """The sum of x(delta(S)) over the sets, less twice the anchors' visits, as a sparse row over (visits, edges).
 
-    By the degree rows, x(delta(S)) = 2 visits(S) - 2 x(inside S), for S and for its complement. The last result says
-    which form it is: 0 for the crossing edges, 1 for the inside of S, -1 for the outside.
+    By the degree rows, x(delta(S)) = 2 visits(S) - 2 x(inside S), for S and for its complement. Each set takes its
+    sparsest form. The last result says how often each node's degree row has been subtracted to get there.
     """
-    nodes, counts = len(members), np.zeros(3, np.int64)
-    for edge in range(len(tails)):
-        counts[np.int64(members[tails[edge]]) + members[heads[edge]]] += 1
+    nodes = sets.shape[1]
+    values, subtracted, counts = np.zeros(nodes + len(tails)), np.zeros(nodes, np.int64), np.zeros(3, np.int64)
+    ends_inside = np.empty(len(tails), np.int8)
+    for members in sets:
+        inside = crossing = size = 0
+        for edge in range(len(tails)):
+            ends_inside[edge] = np.int8(members[np.uint64(tails[edge])]) + np.int8(members[np.uint64(heads[edge])])
+            inside, crossing = inside + (ends_inside[edge] == 2), crossing + (ends_inside[edge] == 1)
+        for node in range(nodes):
+            size += members[node]
+        counts[0], counts[1], counts[2] = len(tails) - inside - crossing + nodes - size, crossing, inside + size
+        form = counts.argmin()
+        for node in range(nodes):
+            subtracted[node] += 2 * members[node] == form
+        for edge in range(len(tails)):
+            values[nodes + edge] += (ends_inside[edge] == form) * (1.0 if form == 1 else -2.0)
     for node in range(nodes):
-        counts[2 * members[node]] += 1
-    kind = counts.argmin()
-    columns, values, size = np.empty(counts[kind] + 2 * len(teeth) + 1, np.int64), np.zeros(nodes + len(tails)), 0
-    for node in range(nodes):
-        values[node] = 2.0 * (2 * members[node] == kind) - 2.0 * (node == anchor)
-    for edge in range(len(tails)):
-        if np.int64(members[tails[edge]]) + members[heads[edge]] == kind:
-            values[nodes + edge] = 1.0 if kind == 1 else -2.0
-    for edge in teeth:
-        values[nodes + edge] -= 2.0
+        values[node] = 2.0 * subtracted[node]
+    for node in anchors:
+        values[node] -= 2.0
+    columns, size = np.empty(len(values), np.int64), 0
     for column in range(len(values)):
         if values[column] != 0:
             columns[size], values[size], size = column, values[column], size + 1
-    return columns[:size], values[:size].copy(), kind - 1
+    return columns[:size].copy(), values[:size].copy(), subtracted

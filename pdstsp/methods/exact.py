@@ -2,14 +2,11 @@
 
 from pdstsp.context import Context
 from pdstsp.instance import Instance
-from pdstsp.methods.search import offer_start, rounds
+from pdstsp.methods.search import offer_start, rounds, warm_start
 from pdstsp.proof.prover import prove
 
 
 def exact(instance: Instance, context: Context) -> None:
     offer_start(instance, context)
-    deadline = context.remaining() / 4
-    for done in rounds(instance, context):
-        if done > instance.customers // 20 or context.elapsed() > deadline:
-            break
+    warm_start(rounds(instance, context), instance, context)
     prove(instance, context)

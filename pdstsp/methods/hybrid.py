@@ -5,12 +5,10 @@ import numpy as np
 from pdstsp.context import Context
 from pdstsp.instance import Instance
 from pdstsp.kernels import subsets
-from pdstsp.methods.search import offer_start, rounds
+from pdstsp.methods.search import offer_start, rounds, warm_start
 from pdstsp.proof.prover import prove
 from pdstsp.proof.target import MARGIN
 from pdstsp.splitting import fly_the_rest
-
-H = dict(first=20, share=0.2)
 
 
 def hybrid(instance: Instance, context: Context) -> None:
@@ -26,10 +24,8 @@ def hybrid(instance: Instance, context: Context) -> None:
             while searched < share * (began := context.elapsed()) and next(searching, None) is not None:
                 searched += context.elapsed() - began
 
-        began, deadline = context.elapsed(), context.remaining() / 2
-        for done in searching:
-            if done > instance.customers // H["first"] or context.elapsed() > deadline:
-                break
+        began = context.elapsed()
+        warm_start(searching, instance, context)
         searched = context.elapsed() - began
         prove(instance, context, catch_up)
     for _ in searching:
@@ -39,7 +35,7 @@ def hybrid(instance: Instance, context: Context) -> None:
 def _share_of_search(instance: Instance, context: Context) -> float:
     """Little if a proof is in reach, else most of the time. Proofs of 100 customers take about half a second, and
     their time grows with roughly the fourth power of the size."""
-    return H["share"] if 0.5 * (instance.customers / 100) ** 4 < context.remaining() else 0.8
+    return 0.2 if 0.5 * (instance.customers / 100) ** 4 < context.remaining() else 0.8
 
 
 def _try_all_subsets(instance: Instance, context: Context) -> None:

@@ -56,7 +56,7 @@ def _search() -> None:
 
     context = Context(_sample(), Engines(), time_limit=np.inf, seed=0)
     context.offer(Plan(range(1, 7)))
-    next(done for done in rounds(_sample(), context) if done > 3)
+    next(done for done in rounds(_sample(), context) if done > 5)
 
 
 @cache
@@ -68,12 +68,14 @@ def _subsets() -> None:
 
 @cache
 def _separation() -> None:
-    from pdstsp.kernels.separation import blossom_handles, cut_row, loose_sets
+    from pdstsp.kernels.separation import blossom_handles, cut_row, hosts, loose_sets, shrink
 
     tails, heads, flows = np.array([0, 1, 0]), np.array([1, 2, 2]), np.ones(3)
-    loose_sets(tails, heads, flows, np.ones(3), 0.1)
+    visits, near = np.ones(3), np.array([[1], [2], [0]])
+    loose_sets(tails, heads, flows, visits, near, 0.1)
+    shrink(hosts(visits, near), tails, heads, flows, visits, np.zeros(1, np.uint64))
     blossom_handles(3, tails, heads, flows, 0.1)
-    cut_row(tails, heads, np.array([False, True, True]), np.arange(0), -1)
+    cut_row(tails, heads, np.array([[False, True, True]]), np.arange(1))
     for backend in ("scip", "gurobi"):
         with suppress(ImportError):  # reported when the backend is asked for
             import_module(f"pdstsp.milp.{backend}")

@@ -1,6 +1,7 @@
 """The Gurobi backend."""
 
 import math
+import signal
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from pdstsp.milp.interrupts import interrupts_passed_to
 from pdstsp.milp.model import Callbacks, Model, Row
 
 _CALLBACK = GRB.Callback
@@ -45,13 +47,14 @@ class _Solve:
         settings.TimeLimit = min(max(deadline - time.monotonic(), 0.0), GRB.INFINITY)
         if self.model.proof_only:
             settings.Heuristics = 0.0
-        gurobi.optimize(self._guarded)
+        with interrupts_passed_to(self._fail):
+            gurobi.optimize(self._guarded)
         if self.error is not None:
             raise self.error
         if self.stopped:
             return False
-        if gurobi.Status == GRB.INTERRUPTED:  # Gurobi took the Ctrl-C for itself
-            raise KeyboardInterrupt
+        if gurobi.Status == GRB.INTERRUPTED:  # Gurobi took the Ctrl-C for itself: hand it on
+            signal.raise_signal(signal.SIGINT)
         if gurobi.SolCount:
             self.callbacks.check(np.array(gurobi.getAttr("X", self.variables)))
         if gurobi.Status in (GRB.OPTIMAL, GRB.INFEASIBLE, GRB.CUTOFF, GRB.INF_OR_UNBD):
@@ -66,9 +69,12 @@ class _Solve:
             if not self.stopped:
                 self._react(gurobi, where)
         except BaseException as error:
-            self.error, self.stopped = error, True
+            self._fail(error)
         if self.stopped:
             gurobi.terminate()
+
+    def _fail(self, error: BaseException) -> None:
+        self.error, self.stopped = error, True
 
     def _react(self, gurobi: Any, where: int) -> None:
         if where == _CALLBACK.MIP:

@@ -53,7 +53,8 @@ class Model:
         priority: int = 0,
     ) -> Ints:
         first = len(self.cost)
-        for name, value in dict(cost=cost, lower=lower, upper=upper, integer=integer, priority=priority).items():
+        given = {"cost": cost, "lower": lower, "upper": upper, "integer": integer, "priority": priority}
+        for name, value in given.items():
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, np.full(count, value, old.dtype)]))
         return np.arange(first, first + count)

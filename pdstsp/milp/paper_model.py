@@ -11,6 +11,7 @@ from pdstsp.context import Context
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.kernels.separation import loose_sets
 from pdstsp.milp.model import Callbacks, Model, Row, row
+from pdstsp.neighbours import nearest
 from pdstsp.solution import TOLERANCE, Plan, evaluate
 
 MOST_ARCS = 1_000_000
@@ -33,6 +34,7 @@ class PaperModel(Callbacks):
         self.y = self.model.add_columns(len(self.flyable) * drones).reshape(len(self.flyable), drones)
         self.alpha = self.model.add_columns(1, cost=1.0, upper=1e3 * (1 + TOLERANCE), integer=False)
         self.flights_of = dict(zip(self.flyable.tolist(), self.y, strict=True))
+        self.near = nearest(instance.truck_times, 24)
         self._add_rows()
         self.model.start = self._values_of(start)
 
@@ -78,8 +80,8 @@ class PaperModel(Callbacks):
         used = np.flatnonzero(values[self.x] > 1e-7)
         visits = np.bincount(self.heads[used], values[used], self.instance.customers + 1).astype(float)
         rows = []
-        for members in loose_sets(self.tails[used], self.heads[used], values[used], visits, 2 * violation):
-            flights = self.flights_of.get(int(np.where(members, visits, -1).argmax()), [])
+        for members in loose_sets(self.tails[used], self.heads[used], values[used], visits, self.near, 2 * violation):
+            flights = self.flights_of.get(int(np.where(members, visits, -1).argmax()), self.x[:0])
             rows.append(row((self.x[~members[self.tails] & members[self.heads]], 1), (flights, 1), lower=1))
         return rows
 

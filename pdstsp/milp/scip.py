@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyscipopt import Model as Scip
 from pyscipopt.scip import ExprCons, Term
 
 from pdstsp.instance import Floats
+from pdstsp.milp.interrupts import interrupts_passed_to
 from pdstsp.milp.model import Callbacks, Model, Row
 
 _COMMON = {"misc/catchctrlc": False, "timing/clocktype": 2, "limits/gap": 0.0, "limits/absgap": 0.0}
@@ -21,7 +23,16 @@ _LAZY = {  # these reason from the rows alone, and would prove wrong optima whil
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
 }
-_PROOF: dict[str, Any] = {}
+_PROOF = {  # on tours, these cost more time than they save nodes
+    "presolving/maxrestarts": 0,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "separating/rapidlearning/freq": -1,
+    "branching/relpscost/initcand": 20,
+    "branching/relpscost/inititer": 30,
+    "branching/relpscost/maxproprounds": 0,
+    "branching/relpscost/maxreliable": 1,
+}
 
 
 def optimise(model: Model, callbacks: Callbacks, deadline: float) -> bool:
@@ -56,13 +67,14 @@ class _Solve:
         self._attach()
         now = time.monotonic()
         scip.setParam("limits/time", min(max(self.deadline - now - (now - started) / 2, 0.0), 1e9))
-        scip.optimizeNogil()
+        with interrupts_passed_to(partial(setattr, self, "error")):
+            scip.optimizeNogil()
         if self.error is not None:
             raise self.error
-        if self.stopped:
-            return False
         if scip.getNSols():
             self.callbacks.check(self.values(scip.getBestSol()))
+        if self.stopped:
+            return False
         if scip.getStatus() in ("optimal", "infeasible"):
             return True
         if scip.getStage() == SCIP_STAGE.SOLVING:

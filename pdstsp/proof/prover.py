@@ -8,7 +8,7 @@ import numpy as np
 from pdstsp.context import Context
 from pdstsp.instance import Instance, Ints
 from pdstsp.neighbours import nearest
-from pdstsp.proof.graph import Cut
+from pdstsp.proof.cuts import Cut
 from pdstsp.proof.relaxation import Relaxation
 from pdstsp.proof.target import Target, target_below, tour_grid
 from pdstsp.proof.tree import Tree
@@ -16,9 +16,6 @@ from pdstsp.proof.tree import Tree
 MOST_CUSTOMERS = 2500
 """Pricing holds several square matrices. Above this size, only the quick bound is worked out."""
 _MOST_EDGES = 200_000
-import os
-
-V = os.environ.get("V")
 
 
 def quick_bound(instance: Instance) -> float:
@@ -63,10 +60,6 @@ def prove(instance: Instance, context: Context, pause: Callable[[], None] = lamb
             return
         pairs, cuts = np.column_stack([relaxation.graph.tails, relaxation.graph.heads]), relaxation.cuts
         room = relaxation.target.truck * relaxation.scale - prices.truck
-        if V:
-            print(
-                f"  t={context.elapsed():.2f} ub={context.makespan} room={room / 100:.3f}% edges={(prices.edges <= room).sum()} cuts={len(cuts)} {grid} {pooled}"
-            )
         if room < 0:
             context.raise_bound(relaxation.target.makespan)
         elif np.count_nonzero(prices.edges <= room) > _MOST_EDGES:

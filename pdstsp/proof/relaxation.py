@@ -12,14 +12,15 @@ import numpy as np
 
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.milp.model import Row
-from pdstsp.proof.graph import Cut, Graph, load_row
+from pdstsp.neighbours import nearest
+from pdstsp.proof.cuts import Cut, violated_cuts
+from pdstsp.proof.graph import Graph, load_row
 from pdstsp.proof.target import Target
 
 _TARGET_UNITS = 1e4
 """Times are scaled so that the target is this large: the solvers' absolute tolerances then suit any unit."""
-
-
-Z = dict(win=25, stall=0.02, price=6, viol=0.01)
+_WINDOW = 25
+"""Cutting stops once this many rounds have closed under 2% of the gap."""
 
 
 class Prices(NamedTuple):
@@ -39,15 +40,17 @@ class Relaxation:
         self.target, self.scale = target, _TARGET_UNITS / target.makespan
         self.costs = np.minimum(instance.truck_times, 2 * target.makespan) * self.scale
         self.cuts: list[Cut] = []
-        self._sides: list[np.ndarray] = []  # per cut, the nodes whose degree rows its form subtracts
+        self._subtracted: list[Ints] = []  # per cut, as `Graph.written` tells it
         nodes, none = instance.customers + 1, np.zeros(0, np.int64)
         self.graph = Graph(nodes, none, none, not instance.symmetric)
         self._lp = highspy.Highs()
-        for option, value in {"output_flag": False, "presolve": "off", "threads": 1, "solver": "simplex"}.items():
-            self._lp.setOptionValue(option, value)
+        self._lp.setOptionValue("output_flag", False)
+        self._lp.setOptionValue("presolve", "off")
+        self._lp.setOptionValue("solver", "simplex")
         self._lp.addVars(nodes, target.driven.astype(float), np.ones(nodes))
         self._add_rows(fixed := [*self.graph.degree_rows(), load_row(target, self.scale)])
         self._fixed_rows = len(fixed)
+        self.near = nearest(instance.truck_times, 24)
         self._add_edges(pairs)
         self._add_cuts(list(cuts))
 
@@ -63,10 +66,11 @@ class Relaxation:
             if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 break
             history.append(self._lp.getObjectiveValue())
-            stalled = len(history) > Z["win"] and history[-1] - history[-Z["win"]] < Z["stall"] * (goal - history[-1])
-            cuts = self.graph.violated(np.array(solution.col_value), self.target, Z["viol"])
+            stalled = len(history) > _WINDOW and history[-1] - history[-_WINDOW] < 0.02 * (goal - history[-1])
+            point = self.graph.point(np.array(solution.col_value))
+            cuts = violated_cuts(point, self.near, self.target, 0.01, len(history))
             settled = not cuts or stalled or history[-1] > goal
-            if settled or len(history) % Z["price"] == 0:
+            if settled or len(history) % 6 == 0:
                 prices = self._price(np.array(solution.row_dual))
                 bounded(prices.makespan_bound)
                 best = prices if best is None or prices.truck > best.truck - 1e-6 else best
@@ -86,17 +90,15 @@ class Relaxation:
         load_dual, cut_duals = max(duals[self._fixed_rows - 1], 0.0), duals[self._fixed_rows :]
         truck = load_dual * (target.loads.sum() - target.makespan) * self.scale
         visits, edges = -load_dual * self.scale * target.loads, self.costs.copy()
-        binding = np.flatnonzero(cut_duals > 0).tolist()
-        for index in binding:
-            cut, dual = self.cuts[index], cut_duals[index]
+        crossing = np.zeros_like(edges)
+        if binding := [(self.cuts[k], self._subtracted[k], cut_duals[k]) for k in np.flatnonzero(cut_duals > 0)]:
+            sets = np.concatenate([cut.sets for cut, _, _ in binding]).astype(float)
+            crossing = (sets.T * [dual for cut, _, dual in binding for _ in cut.sets]) @ (1 - sets)
+        for cut, subtracted, dual in binding:
             truck += dual * cut.least
-            leaving[self._sides[index]] -= dual
-            entering[self._sides[index]] -= dual
-            visits[cut.anchor] += 2 * dual * (cut.anchor >= 0)
-            edges[cut.teeth[:, 0], cut.teeth[:, 1]] += 2 * dual
-            edges[cut.teeth[:, 1], cut.teeth[:, 0]] += 2 * dual
-        members = np.array([self.cuts[index].members for index in binding], float).reshape(-1, nodes)
-        crossing = (members.T * cut_duals[binding]) @ (1 - members)
+            leaving -= dual * subtracted
+            entering -= dual * subtracted
+            np.add.at(visits, cut.anchors, 2 * dual)
         edges -= crossing + crossing.T + leaving[:, None] + entering
         visits += leaving + entering
         edges[np.eye(nodes, dtype=bool) if directed else np.tri(nodes, dtype=bool)] = np.inf
@@ -123,13 +125,15 @@ class Relaxation:
             tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
         if len(tails) == 0:
             return False
-        members = np.array([cut.members for cut in self.cuts], np.int8).reshape(-1, old.nodes).T
-        sides = np.array(self._sides, np.int8).reshape(-1, old.nodes).T
-        in_cuts = (members[tails] ^ members[heads]) - sides[tails] - sides[heads]
-        edge, cut = np.nonzero(in_cuts)
+        in_cuts = np.zeros((len(tails), len(self.cuts)))
+        for k, (cut, subtracted) in enumerate(zip(self.cuts, self._subtracted, strict=True)):
+            in_cuts[:, k] = (
+                (cut.sets[:, tails] != cut.sets[:, heads]).sum(axis=0) - subtracted[tails] - subtracted[heads]
+            )
+        edge, place = np.nonzero(in_cuts)
         columns = np.concatenate([np.tile(np.arange(len(tails)), 2), edge])
-        rows = np.concatenate([tails, heads + old.nodes * old.directed, cut + self._fixed_rows])
-        values = np.concatenate([np.ones(2 * len(tails)), in_cuts[edge, cut]])
+        rows = np.concatenate([tails, heads + old.nodes * old.directed, place + self._fixed_rows])
+        values = np.concatenate([np.ones(2 * len(tails)), in_cuts[edge, place]])
         rank = np.argsort(columns, kind="stable")
         starts = np.searchsorted(columns[rank], np.arange(len(tails)))
         upper = Graph(old.nodes, tails, heads, old.directed).capacities(self.target)
@@ -143,7 +147,7 @@ class Relaxation:
         written = [self.graph.written(cut) for cut in cuts]
         self._add_rows([row for row, _ in written])
         self.cuts += cuts
-        self._sides += [(cut.members == (form > 0)) & (form != 0) for cut, (_, form) in zip(cuts, written, strict=True)]
+        self._subtracted += [subtracted for _, subtracted in written]
 
     def _add_rows(self, rows: list[Row]) -> None:
         if rows:
@@ -156,4 +160,4 @@ class Relaxation:
         slack = activities[self._fixed_rows :] > np.array([cut.least for cut in self.cuts]) + 1e-3
         self._lp.deleteRows(int(slack.sum()), np.flatnonzero(slack) + self._fixed_rows)
         self.cuts = [cut for cut, dropped in zip(self.cuts, slack, strict=True) if not dropped]
-        self._sides = [side for side, dropped in zip(self._sides, slack, strict=True) if not dropped]
+        self._subtracted = [counts for counts, dropped in zip(self._subtracted, slack, strict=True) if not dropped]

@@ -5,12 +5,14 @@ ends has shown that nothing within the target is left.
 """
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
 from pdstsp.context import Context
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.milp.model import Callbacks, Model, Row, row
+from pdstsp.proof.cuts import connectivity_cuts, violated_cuts
 from pdstsp.proof.graph import Graph, load_row
 from pdstsp.proof.relaxation import Prices, Relaxation
 from pdstsp.proof.target import Target
@@ -19,7 +21,6 @@ from pdstsp.splitting import fly_the_rest
 
 _MOST_MISFITS = 40
 """After this many tours whose flights fit the pooled drones but not the real ones, each drone gets variables."""
-R = dict(viol=0.1, prio=1, blossoms=1, restart=0.3)
 
 
 class Tree(Callbacks):
@@ -34,9 +35,9 @@ class Tree(Callbacks):
         pooled: bool,
     ) -> None:
         self._instance, self._context, self._current_target, self._pause = instance, context, current_target, pause
-        self._target, self._scale = relaxation.target, relaxation.scale
+        self._target, self._scale, self._near = relaxation.target, relaxation.scale, relaxation.near
         self._room = self._target.truck * self._scale - prices.truck
-        self._pooled, self._misfits = pooled, 0
+        self._pooled, self._misfits, self._seeds = pooled, 0, count()
         self.needs_drones = False
         """Whether the pooled model gave up. Its search then proves nothing."""
         tails, heads = map(np.ascontiguousarray, np.nonzero(prices.edges <= self._room))
@@ -47,9 +48,7 @@ class Tree(Callbacks):
     def _reduced_model(self, relaxation: Relaxation, prices: Prices) -> Model:
         graph, target, model = self._graph, self._target, Model(proof_only=True)
         visited = target.driven | (prices.visits < -self._room)
-        model.add_columns(
-            graph.nodes, lower=visited, upper=visited | (prices.visits <= self._room), priority=int(R["prio"]) + 1
-        )
+        model.add_columns(graph.nodes, lower=visited, upper=visited | (prices.visits <= self._room), priority=2)
         capacities = graph.capacities(target)
         used = prices.edges[graph.tails, graph.heads] < -self._room
         cost = relaxation.costs[graph.tails, graph.heads]
@@ -81,12 +80,12 @@ class Tree(Callbacks):
         self._context.raise_bound(min(bound / self._scale * (1 - 1e-7), self._current_target().makespan))
         self._pause()
         gained = (self._target.makespan - self._current_target().makespan) * self._scale
-        outdated = gained > (R["restart"] * self._room if self._pooled else 0)
+        outdated = gained > (0.3 * self._room if self._pooled else 0)
         return not (self._context.should_stop() or self.needs_drones or outdated)
 
     def separate(self, values: Floats, at_root: bool) -> list[Row]:
         target = self._current_target()
-        cuts = self._graph.violated(values, target, 0.02 if at_root else R["viol"], R["blossoms"] > 0)
+        cuts = violated_cuts(self._graph.point(values), self._near, target, 0.02 if at_root else 0.2, next(self._seeds))
         rows = [self._graph.written(cut)[0] for cut in cuts]
         if target is not self._target:
             loads = load_row(target, self._scale)
@@ -95,7 +94,7 @@ class Tree(Callbacks):
 
     def check(self, values: Floats) -> list[Row]:
         values, graph = np.rint(values), self._graph
-        if cuts := graph.violated(values, self._current_target(), 0.5, blossoms=False):
+        if cuts := connectivity_cuts(graph.point(values), self._near, self._current_target(), 0.5):
             return [graph.written(cut)[0] for cut in cuts]
         tour = graph.tour(values)
         flown = np.setdiff1d(np.arange(1, graph.nodes), tour)

@@ -1,6 +1,8 @@
 """LKH behind one function: the user's LKH-3 binary if there is one, else the copy inside elkai."""
 
 import math
+import time
+from functools import partial
 
 import numpy as np
 
@@ -28,13 +30,14 @@ def shortest_tour(
     if len(nodes) < 3:
         return list(customers)
     local = times[np.ix_(nodes, nodes)]
-    tours = [np.arange(len(nodes)), _nearest_neighbour(local)]
-    shortest = min(_length(local, tour) for tour in tours)
-    if len(nodes) == 3:
-        tours.append(np.array([0, 2, 1]))
-    elif shortest > 0 and seconds > 2 * _set_up_seconds(len(nodes)):
-        tours.append(_lkh(_as_integers(local, shortest), seed, seconds, trials, binary))
-    best = min(tours, key=lambda tour: _length(local, tour))
+    deadline, length = time.monotonic() + seconds, partial(_length, local)
+    best = min(np.arange(len(nodes)), np.arange(len(nodes))[::-1], _nearest_neighbour(local), key=length)
+    known = math.inf
+    # The weights are rounded relative to the best tour known. If LKH's is far shorter, they were too coarse.
+    while len(nodes) > 3 and 0 < length(best) < known / 20:
+        known, left = length(best), deadline - time.monotonic()
+        if left > 2 * _set_up_seconds(len(nodes)):
+            best = min(best, _lkh(_as_integers(local, known), seed, left, trials, binary), key=length)
     return list(nodes[np.roll(best, -int(best.argmin()))[1:]].tolist())
 
 
