@@ -139,7 +139,7 @@ def check_size(customers: int) -> None:
 
 def _length(values: Any, field: str) -> int:
     is_listlike = isinstance(values, Sequence | np.ndarray) or hasattr(values, "to_numpy")
-    if is_listlike and not isinstance(values, str | bytes) and getattr(values, "ndim", 1):
+    if is_listlike and not isinstance(values, str | bytes) and getattr(values, "ndim", 1) != 0:
         return len(values)
     raise InputError(f"{field} must be a list, not {values!r:.40}")
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pdstsp.instance import Ints
 from pdstsp.kernels.chance import Dice, below, uniform
 from pdstsp.kernels.compiling import loop, step
@@ -35,6 +37,11 @@ def polish(problem: Problem, tour: Ints, size: int, place: Ints, dice: Dice, tol
 
 
 @step
+def _near(problem: Problem, node: int, rank: int) -> int:
+    return int(np.int64(problem.near[node, rank]))
+
+
+@step
 def _next(cycle: Cycle, node: int, way: int) -> int:
     index = cycle.place[node] + way
     return cycle.nodes[0 if index == cycle.size else cycle.size - 1 if index < 0 else index]
@@ -64,7 +71,7 @@ def _improve(problem: Problem, cycle: Cycle, t1: int, way: int, least_gain: floa
     """Make the first good move. In Lin and Kernighan's names, t1-t2, t3-t4 and t5-t6 leave the tour."""
     times, t2 = problem.times, _next(cycle, t1, way)
     for rank in range(min(_BREADTH, problem.near.shape[1])):
-        t3 = int(problem.near[t2, rank])
+        t3 = _near(problem, t2, rank)
         gain = times[t1, t2] - times[t2, t3]
         if gain <= least_gain:
             return
@@ -84,11 +91,11 @@ def _improve(problem: Problem, cycle: Cycle, t1: int, way: int, least_gain: floa
 def _two_reversals(problem: Problem, cycle: Cycle, t1: int, t2: int, t3: int, way: int, gain: float) -> bool:
     times, t4 = problem.times, _next(cycle, t3, -way)
     for rank in range(min(_BREADTH, problem.near.shape[1])):
-        t5 = int(problem.near[t4, rank])
+        t5 = _near(problem, t4, rank)
         left = gain + times[t3, t4] - times[t4, t5]
         if left <= 0:
             break
-        if cycle.place[t5] < 0 or t5 in (t3, t1, _next(cycle, t4, -way)):
+        if cycle.place[t5] < 0 or t5 in (t3, t1) or t5 == _next(cycle, t4, -way):
             continue
         t6 = _next(cycle, t5, way if _between(cycle, t2, t5, t4, way) else -way)
         if left + times[t5, t6] - times[t6, t1] > 0:
@@ -105,7 +112,7 @@ def _move_segment(problem: Problem, cycle: Cycle, t1: int, t2: int, t3: int, way
     if t4 == t1:
         return False
     for rank in range(min(_BREADTH, problem.near.shape[1])):
-        t5 = int(problem.near[t4, rank])
+        t5 = _near(problem, t4, rank)
         left = gain + times[t3, t4] - times[t4, t5]
         if left <= 0:
             break
