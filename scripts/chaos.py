@@ -76,12 +76,18 @@ class Chaos:
 
     def _keep_running(self) -> bool:
         """Whether a worker is there to be hit. A campaign that has ended is extended by one more seed."""
-        if (code := self._coordinator.poll()) is not None:
-            if code != 0 and self.check_rows() < len(open_campaign(str(self._out)).planned()):
-                sys.exit(f"FAILED: the coordinator gave up\n{self._head.log()[-3000:]}")
+        if self._coordinator.poll() is not None:
+            self._check_ending()
             self._seeds += 1
             self._start_coordinator()
         return self._event_count() > self._events_at_start and any(node.workers() for node in self._nodes)
+
+    def _check_ending(self) -> None:
+        """Every run must have its row, and only our kills may have made one fail."""
+        campaign = open_campaign(str(self._out))
+        errors = campaign.results()["error"].to_pylist()
+        if len(errors) < len(campaign.planned()) or any(error and "worker died" not in error for error in errors):
+            sys.exit(f"FAILED: the campaign ended badly\n{self._head.log()[-3000:]}")
 
     def _event_count(self) -> int:
         started = (self._out / "manifest.json").exists()

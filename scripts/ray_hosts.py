@@ -22,7 +22,7 @@ HEAD = "10.77.0.1"
 ADDRESS = f"{HEAD}:6379"
 _FOLDER = "PDSTSP_HOSTS_FOLDER"
 _OWN_PROCESSES = ["--mount", "--pid", "--fork", "--mount-proc", "--kill-child"]
-_SMALL = ["--object-store-memory=100000000", "--disable-usage-stats", "--block"]
+_RAY_START = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--object-store-memory=100000000"]
 
 
 def enter_sealed_network() -> Path:
@@ -33,7 +33,9 @@ def enter_sealed_network() -> Path:
         sys.exit(f"error: this needs Linux with {', '.join(missing)}")
     as_root = [] if os.geteuid() == 0 else ["--map-root-user"]
     with tempfile.TemporaryDirectory(prefix="hosts", dir="/tmp") as folder:
-        command = ["unshare", *as_root, "--net", *_OWN_PROCESSES, sys.executable, *sys.argv]
+        Path(folder, "env").symlink_to(sys.prefix)  # `ray start` fails if the path to Python has a space
+        python = Path(folder, "env", os.path.relpath(sys.executable, sys.prefix))
+        command = ["unshare", *as_root, "--net", *_OWN_PROCESSES, python, *sys.argv]
         with subprocess.Popen(command, env=_environment(folder)) as inner:
             try:
                 sys.exit(inner.wait())
@@ -153,7 +155,7 @@ class Cluster:
     def start_head(self, dashboard: bool = False) -> Host:
         head = Host("head", HEAD, f"link{next(self._numbers)}", self._folder, [self._ray])
         head.start(
-            *("ray", "start", "--head", "--port=6379", f"--node-ip-address={HEAD}", "--num-cpus=0", *_SMALL),
+            *(*_RAY_START, "--head", "--port=6379", f"--node-ip-address={HEAD}", "--num-cpus=0"),
             *(f"--temp-dir={self._ray}", f"--include-dashboard={dashboard}"),
         )
         wait_for("the head to start", lambda: "Ray runtime started" in head.log())
@@ -167,5 +169,5 @@ class Cluster:
 
     def add_node(self) -> Host:
         node = self.add_host()
-        node.start("ray", "start", f"--address={ADDRESS}", f"--node-ip-address={node.address}", "--num-cpus=1", *_SMALL)
+        node.start(*_RAY_START, f"--address={ADDRESS}", f"--node-ip-address={node.address}", "--num-cpus=1")
         return node

@@ -67,7 +67,8 @@ def main(keep: Path) -> None:
         wait_for("the campaign to end", lambda: not open_campaign(str(out)).live)
         wait_for("the job to succeed", lambda: "succeeded" in job_status(), 30)
     except Exception:
-        print(head.log(), head.check("ray", "job", "logs", DASHBOARD, "night"))
+        print(head.log())
+        print(head.check("ray", "job", "logs", DASHBOARD, "night"))
         raise
     (keep / "names").write_text(f"{killed.name} {cut_off.name} {added.name}")
     shutil.copytree(out, keep / "out")
