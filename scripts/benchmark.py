@@ -1,0 +1,237 @@
+"""The solvers' figures in docs/figures.md, each beside its target. All of them take about 75 minutes on two cores.
+
+    python scripts/benchmark.py [STEP ...] [--out DIR]
+
+Exits with 1 if a target is missed. Run it on an idle machine. The step `cp-sat` needs `pip install ortools`.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from statistics import fmean, geometric_mean, median
+from typing import NamedTuple
+
+import psutil
+import pyarrow.parquet as pq
+
+from pdstsp.benchmarks import reference
+from pdstsp.loading import select
+from pdstsp.methods import registry
+
+COMMAND = [sys.executable, "-m", "cluster.cli"]
+missed = []
+
+
+class Campaign(NamedTuple):
+    rows: list
+    seconds: float
+    gigabytes: float
+
+    def of(self, suites, method=None):
+        return [row for row in self.rows if row["suite"] in suites.split() and method in (None, row["method"])]
+
+
+def run(out, *arguments, backend="scip"):
+    """Run and verify a campaign on two workers, watching the memory of its largest process."""
+    if out.exists():
+        sys.exit(f"{out} exists, and a resumed campaign would measure nothing: remove it, or choose another --out")
+    started, peak = time.monotonic(), 0
+    with open(f"{out}.log", "w") as log:
+        flags = ["--backend", backend, "--workers", "2", "--out", str(out)]
+        process = psutil.Popen([*COMMAND, "run", *arguments, *flags], stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max([peak, *(child.memory_info().rss for child in process.children(recursive=True))])
+                process.wait(0.5)
+        seconds = time.monotonic() - started
+        if process.wait() or subprocess.call([*COMMAND, "verify", str(out)], stdout=log, stderr=log):
+            sys.exit(f"the campaign or its verification failed: see {out}.log")
+    rows = pq.read_table(out / "results").to_pylist()
+    for row in rows:
+        if best := reference(row["instance"]):
+            row["gap"] = 100 * (row["makespan"] / best - 1)
+            if row["lower_bound"] > best * (1 + 1e-8):  # the reference values have six decimals
+                sys.exit(f"{row['instance']}: the bound {row['lower_bound']} exceeds the reference value {best}")
+    return Campaign(rows, seconds, peak / 1e9)
+
+
+def show(what, figure, least=None, most=None):
+    target = f"at least {least}" if least is not None else f"at most {most}" if most is not None else ""
+    short = (least is not None and figure < least) or (most is not None and figure > most)
+    missed.extend([what] * short)
+    print(f"{what:64} {figure:10.5g}  {target}{'  MISSED' * short}", flush=True)
+
+
+def matches(rows):
+    return sum(row["gap"] <= 1e-4 for row in rows)
+
+
+def proofs(rows):
+    return sum(row["status"] == "optimal" for row in rows)
+
+
+def mean(rows, column="gap"):
+    return fmean(row[column] for row in rows)
+
+
+def names(suite):
+    return [entry.name for entry in select([], [suite])]
+
+
+def start_up(out):
+    started = time.monotonic()
+    subprocess.run([*COMMAND, "--help"], capture_output=True, check=True)
+    show("--help, s", time.monotonic() - started, most=0.5)
+    show("--smoke, s", run(out, "--smoke").seconds, most=30)
+
+
+def hybrid(out):
+    campaign = run(out, "--all-benchmarks")
+    show("hybrid, 810: match or beat the reference", matches(campaign.rows), least=810)
+    show("  beat it", sum(row["gap"] < -1e-4 for row in campaign.rows))
+    show("  proven", proofs(campaign.rows), least=800)
+    show("  wall clock, s", campaign.seconds, most=1200)
+    for suite in ("mc10", "mc20", "tsplib"):
+        seconds = [row["seconds"] for row in campaign.of(suite)]
+        show(f"  {suite}: median s a run", median(seconds))
+        show(f"  {suite}: longest run, s", max(seconds))
+
+
+def small(out):
+    campaign = run(out, "--suite", "mc10", "--suite", "mc20")
+    show("hybrid, 720 small: proven", proofs(campaign.rows), least=720)
+    show("  wall clock, s", campaign.seconds, most=60)
+
+
+def search_all(out):
+    campaign = run(out, "--all-benchmarks", "--method", "search", "--time-limit", "2")
+    show("search, 2 s: verified rows", len(campaign.rows), least=810)
+    show("  small optima", matches(campaign.of("mc10 mc20")), least=715)
+    show("  tsplib: mean gap, %", mean(campaign.of("tsplib")), most=0.15)
+    show("  largest worker, GB", campaign.gigabytes, most=2)
+
+
+def search_tsplib(out):
+    rows = run(out, "--suite", "tsplib", "--method", "search", "--time-limit", "5", "--seeds", "3").rows
+    show("search, tsplib, 5 s: matches, mean of 3 seeds", matches(rows) / 3, least=75)
+    show("  mean gap, %", mean(rows), most=0.03)
+    show("  worst gap of any run, %", max(row["gap"] for row in rows), most=0.5)
+
+
+def search_large(out):
+    rows = run(out, *names("large")[::5], "--method", "search", "--time-limit", "30").rows
+    show("search, every fifth large, 30 s: mean gap, %", mean(rows), most=0.3)
+    show("  worst gap, %", max(row["gap"] for row in rows))
+    show("  match or beat, of 24", matches(rows))
+    show("  beat", sum(row["gap"] < -1e-4 for row in rows))
+
+
+def search_huge(out):
+    file, limit = f"{out}.json", ["--method", "search", "--time-limit", "60"]
+    subprocess.run([*COMMAND, "generate", "--customers", "2300", "--drones", "3", "--output", file], check=True)
+    start = solve(file, *limit, "--option", "iterations=0")
+    campaign = run(out, file, *limit, "--seeds", "2")  # one run on each worker
+    show("search, 2,300 customers, 60 s: longest of 2 runs, s", max(row["seconds"] for row in campaign.rows), most=63)
+    show("  largest worker, GB", campaign.gigabytes, most=2)
+    worse = max(row["makespan"] for row in campaign.rows)
+    show("  better than the LKH-and-split start, %", 100 * (1 - worse / start["makespan"]), least=1e-4)
+
+
+def solve(*arguments):
+    return json.loads(subprocess.check_output([*COMMAND, "solve", *arguments, "--backend", "scip", "--json"]))
+
+
+def cp_sat(out):
+    """The first, the fastest-drone and the five-drone instance of each base. Each solver has one core to itself."""
+    chosen = [name for name in names("tsplib") if name.endswith(("-80-2-1-1", "-80-5-1-1", "-80-2-5-1"))]
+    peer = [sys.executable, Path(__file__).with_name("cp_sat.py")]
+    with ThreadPoolExecutor(2) as cores:
+        ours = list(cores.map(lambda name: solve(name, "--time-limit", "60"), chosen))
+        theirs = list(cores.map(lambda name: json.loads(subprocess.check_output([*peer, name, "60"])), chosen))
+    pairs = list(zip(ours, theirs, strict=True))
+    Path(f"{out}.json").write_text(json.dumps(pairs))
+    show("hybrid beside CP-SAT, 18 instances: proven by hybrid", proofs(ours))
+    show("  proven by CP-SAT", sum(other["proven"] for other in theirs))
+    excess = [own["makespan"] / (other["makespan"] or float("inf")) - 1 for own, other in pairs]
+    show("  plans worse than CP-SAT's", sum(value > 1e-6 for value in excess), most=0)
+    show("  plans better, or where CP-SAT has none", sum(value < -1e-6 for value in excess))
+    own_time = geometric_mean(own["seconds"] if own["status"] == "optimal" else 60 for own in ours)
+    their_time = geometric_mean(other["seconds"] if other["proven"] else 60 for other in theirs)
+    show("  hybrid: geometric mean, s", own_time)
+    show("  CP-SAT: geometric mean, s", their_time)
+    show("  times faster", their_time / own_time, least=5)
+
+
+def sharing(out):
+    """One campaign an instance, because workers share a run only when no other run is waiting."""
+    out.mkdir()
+    for label, flags in (("shared", []), ("--no-share", ["--no-share"])):
+        flags = [*flags, "--method", "search", "--time-limit", "4"]
+        chosen = [name for name in names("tsplib") if name.startswith("gr229")]
+        rows = [run(out / f"{name}-{label}", name, *flags).rows[0] for name in chosen]
+        show(f"search, gr229, 2 workers for 2 s each, {label}: mean gap, %", mean(rows))
+        show("  matches, of 15", matches(rows))
+
+
+def pds_gurobi(out):
+    """A check of the answers only: the licence that comes with pip forbids publishing benchmark results."""
+    rows = run(out, "--suite", "mc10", "--method", "pds", backend="gurobi").rows
+    show("pds, mc10, Gurobi: optima proven", proofs([row for row in rows if matches([row])]), least=360)
+
+
+def paper(out):
+    methods = [f"--method={name}" for name in ("pds", "fast", "fast-2", "fast-3", "rrls")]
+    campaign = run(out, "--preset", "paper", "--time-limit", "20", *methods)
+    show("pds, mc10: optima proven", proofs([row for row in campaign.of("mc10") if matches([row])]), least=360)
+    show("pds, mc20, 3 s: proven", proofs(campaign.of("mc20", "pds")))
+    show("  wrong proofs", proofs([row for row in campaign.of("mc20", "pds") if not matches([row])]), most=0)
+    for suite, method, gap, seconds in (
+        ("mc20", "fast", 0.834 + 0.25, 0.03),
+        ("mc20", "fast-2", 0.260 + 0.15, 0.12),
+        ("mc20", "fast-3", 0.046 + 0.05, 1.03),
+        ("tsplib", "fast", 4.59 + 1, 1.2),
+    ):
+        show(f"{method}, {suite}: mean gap, %", mean(campaign.of(suite, method)), most=round(gap, 3))
+        show("  mean s", mean(campaign.of(suite, method), "seconds"), most=seconds)
+    show("rrls, mc20, 3 s: optimal plans", matches(campaign.of("mc20", "rrls")), least=355)
+    show("rrls, tsplib, 20 s: mean gap, %", mean(campaign.of("tsplib", "rrls")), most=0.5)
+
+
+STEPS = (
+    start_up,
+    small,
+    hybrid,
+    search_huge,
+    search_large,
+    search_tsplib,
+    search_all,
+    cp_sat,
+    sharing,
+    pds_gurobi,
+    paper,
+)
+
+
+def main():
+    steps = {step.__name__.replace("_", "-"): step for step in STEPS}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("steps", nargs="*", metavar="STEP", help=f"any of {', '.join(steps)}; default: all")
+    parser.add_argument("--out", type=Path, default=Path(time.strftime("results/benchmark-%Y%m%d-%H%M%S")))
+    given = parser.parse_args()
+    if unknown := set(given.steps) - set(steps):
+        parser.error(f"unknown step {min(unknown)!r}")
+    given.out.mkdir(parents=True, exist_ok=True)
+    for method in registry.NAMES:
+        registry.resolve(method).prepare()
+    for name in given.steps or steps:
+        steps[name](given.out / name)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
