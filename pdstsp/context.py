@@ -122,10 +122,11 @@ class Context:
         return self._engines.tour(matrix, nodes, seed=seed, seconds=self.remaining(), trials=trials)
 
     def split(self, order: Iterable[int]) -> Plan:
-        """The best plan whose truck keeps this order of all the customers."""
-        from pdstsp.splitting import split_plan
+        """The best plan whose truck keeps this order of all the customers. Its work is capped, and more tightly
+        when time is nearly up, so on hundreds of customers it may fall just short of the best."""
+        from pdstsp.splitting import EFFORT, split_plan
 
-        return split_plan(self._instance, list(order))
+        return split_plan(self._instance, list(order), int(EFFORT * min(1.0, 0.01 + 2 * self.remaining())))
 
     def _keep(self, plan: Plan) -> bool:
         makespan = evaluate(self._instance, plan)

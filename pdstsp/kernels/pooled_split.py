@@ -12,6 +12,9 @@ from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel, step
 
 
+NARROW = 32
+
+
 class Line(NamedTuple):
     times: Floats
     nodes: Ints
@@ -20,6 +23,8 @@ class Line(NamedTuple):
     """The running sum of flight time per drone, before each position."""
     reach: Ints
     """The first position after each that the truck may not skip."""
+    whole: bool
+    """False if the longest arcs were left out to save time."""
 
 
 class Fronts(NamedTuple):
@@ -33,7 +38,7 @@ class Fronts(NamedTuple):
 
 
 @kernel
-def line_up(times: Floats, flights: Floats, drones: int, order: Ints, cutoff: float) -> Line:
+def line_up(times: Floats, flights: Floats, drones: int, order: Ints, cutoff: float, longest_arc: int) -> Line:
     size = len(order) + 2
     nodes, load, reach = np.zeros(size, np.int64), np.zeros(size), np.full(size, size - 1)
     for place in range(1, size - 1):
@@ -42,7 +47,11 @@ def line_up(times: Floats, flights: Floats, drones: int, order: Ints, cutoff: fl
         load[place + 1] = load[place] + (flight / drones if drones > 0 and flight < cutoff else 0.0)
     for place in range(size - 3, -1, -1):
         reach[place] = reach[place + 1] if drones > 0 and flights[nodes[place + 1]] < cutoff else place + 1
-    return Line(times, nodes, load, reach)
+    whole = True
+    for place in range(size):
+        whole &= reach[place] <= place + longest_arc
+        reach[place] = min(reach[place], place + longest_arc)
+    return Line(times, nodes, load, reach, whole)
 
 
 @step
@@ -87,8 +96,9 @@ def best_weight(line: Line, cutoff: float) -> tuple[float, float, float]:
 
 
 @kernel
-def pareto_fronts(line: Line, weight: float, cutoff: float, width: int) -> Fronts:
-    """All undominated ends of paths that may stay below the cutoff. A front wider than `width` is thinned."""
+def pareto_fronts(line: Line, weight: float, cutoff: float, width: int, steps: int) -> Fronts:
+    """All undominated ends of paths that may stay below the cutoff. A front wider than `width` is thinned, and
+    so is every front once the steps are used up."""
     size = len(line.nodes)
     weights = np.array([weight, 0.0, weight * 0.7, weight + (1 - weight) * 0.15])
     ahead = np.empty((len(weights), size))
@@ -97,7 +107,7 @@ def pareto_fronts(line: Line, weight: float, cutoff: float, width: int) -> Front
     first, stop, least = np.zeros(size, np.int64), np.zeros(size, np.int64), np.full(size, np.inf)
     truck, load = np.zeros(4 * size), np.zeros(4 * size)
     front, merged = np.empty((2, 2 * width)), np.empty((2, 2 * width))
-    stop[-1], least[-1], complete = 1, 0.0, True
+    stop[-1], least[-1], complete = 1, 0.0, line.whole
     for start in range(size - 2, -1, -1):
         count, fronts = 0, Fronts(first, stop, truck, load, complete)
         for end in range(start + 1, line.reach[start] + 1):
@@ -105,6 +115,8 @@ def pareto_fronts(line: Line, weight: float, cutoff: float, width: int) -> Front
             if ahead[0, start] + (1 - weight) * drive + weight * flown + least[end] < cutoff:
                 count = _merge(fronts, end, drive, flown, weights, ahead[:, start], cutoff, front, count, merged)
                 front, merged = merged, front
+                steps -= count + stop[end] - first[end]
+                width = width if steps > 0 else NARROW
                 if count > width:
                     count, complete = _thin(front, count, width, weight), False
         first[start] = stop[start + 1]

@@ -11,7 +11,7 @@ import numpy as np
 from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel
 from pdstsp.kernels.packing import PRECISION, pack
-from pdstsp.kernels.pooled_split import Fronts, Line, arc, best_finish, best_weight, line_up, pareto_fronts
+from pdstsp.kernels.pooled_split import NARROW, Fronts, Line, arc, best_finish, best_weight, line_up, pareto_fronts
 
 TRUCK = -1
 
@@ -27,19 +27,20 @@ class Split(NamedTuple):
 
 @kernel
 def split_order(times: Floats, flights: Floats, drones: int, order: Ints, cutoff: float, effort: int) -> Split:
-    """`effort` caps the width of the fronts and the steps of the enumeration."""
+    """`effort` caps the arcs' length, the fronts' width and the steps of the enumeration."""
     best = Split(np.inf, np.full(len(order), TRUCK), True)
-    widest = max(32, min(effort // (len(order) + 1), 20_000))
-    for width in (32, min(256, widest), widest):  # each pass gives the next a tighter cutoff
+    widest = max(NARROW, min(effort // (len(order) + 1), 20_000))
+    longest_arc = max(NARROW, min(40 * effort, 2_000_000) // (len(order) + 1))
+    for width in (NARROW, min(256, widest), widest):  # each pass gives the next a tighter cutoff
         limit = min(cutoff, best.makespan) * (1 - PRECISION)
-        line = line_up(times, flights, drones, order, limit)
+        line = line_up(times, flights, drones, order, limit, longest_arc)
         weight, bound, reached = best_weight(line, limit)
         if bound >= limit:
-            return Split(best.makespan, best.vehicle, True)
+            return Split(best.makespan, best.vehicle, line.whole)
         ceiling = min(limit, reached * (1 + 1e-9) + 1e-300) if best.makespan == np.inf else limit
-        fronts = pareto_fronts(line, weight, ceiling, width)
+        fronts = pareto_fronts(line, weight, ceiling, width, 10 * effort)
         if fronts.stop[0] == fronts.first[0] and ceiling < limit:  # thinning lost even the path that was reached
-            fronts = pareto_fronts(line, weight, limit, width)
+            fronts = pareto_fronts(line, weight, limit, width, 10 * effort)
         if best_finish(fronts, 0, 0.0, 0.0) < limit:
             best = _better(best, _packed(line, flights, drones, _pooled_path(line, fronts), limit, effort), cutoff)
         limit = min(cutoff, best.makespan) * (1 - PRECISION)
@@ -47,8 +48,8 @@ def split_order(times: Floats, flights: Floats, drones: int, order: Ints, cutoff
             return Split(best.makespan, best.vehicle, True)
         if fronts.complete or width == widest:
             break
-    line = line_up(times, flights, drones, order, limit)
-    fronts = pareto_fronts(line, weight, limit, widest)
+    line = line_up(times, flights, drones, order, limit, longest_arc)
+    fronts = pareto_fronts(line, weight, limit, widest, 10 * effort)
     return _enumerate(line, fronts, flights, drones, best, cutoff, effort)
 
 

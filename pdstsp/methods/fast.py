@@ -8,6 +8,7 @@ import numpy as np
 from pdstsp.context import Context
 from pdstsp.instance import Instance, Ints
 from pdstsp.solution import Plan, evaluate
+from pdstsp.splitting import EFFORT
 from pdstsp.splitting import split as split_below
 
 _Move = tuple[tuple[int, int, int], ...]
@@ -45,7 +46,7 @@ def _descend(instance: Instance, context: Context, moves: Callable[[int], Iterat
             if context.should_stop():
                 return
             trial = _moved(order, move)
-            if plan := split_below(instance, trial, makespan)[0]:
+            if plan := split_below(instance, trial, makespan, EFFORT // 10)[0]:
                 order, makespan, improved = trial, evaluate(instance, plan), True
                 context.offer(plan)
 

@@ -15,7 +15,15 @@ from pdstsp.instance import Floats
 from pdstsp.milp.interrupts import interrupts_passed_to
 from pdstsp.milp.model import Callbacks, Model, Row
 
-_COMMON = {"misc/catchctrlc": False, "timing/clocktype": 2, "limits/gap": 0.0, "limits/absgap": 0.0}
+_COMMON = {
+    "misc/catchctrlc": False,
+    "timing/clocktype": 2,
+    "limits/gap": 0.0,
+    "limits/absgap": 0.0,
+    # With both of these on, SCIP 10.0 cuts off solutions just inside the objective limit, and proves wrong optima.
+    "conflict/enable": False,
+    "misc/scaleobj": False,
+}
 _LAZY = {  # these reason from the rows alone, and would prove wrong optima while rows are missing
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,

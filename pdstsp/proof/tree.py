@@ -77,11 +77,13 @@ class Tree(Callbacks):
 
     def go_on(self, bound: float) -> bool:
         """A much better incumbent is worth a fresh start: it rules out more edges."""
+        if self.needs_drones:  # the last cut may be wrong, and so may the bound
+            return False
         self._context.raise_bound(min(bound / self._scale * (1 - 1e-7), self._current_target().makespan))
         self._pause()
         gained = (self._target.makespan - self._current_target().makespan) * self._scale
         outdated = gained > (0.3 * self._room if self._pooled else 0)
-        return not (self._context.should_stop() or self.needs_drones or outdated)
+        return not (self._context.should_stop() or outdated)
 
     def separate(self, values: Floats, at_root: bool) -> list[Row]:
         target = self._current_target()

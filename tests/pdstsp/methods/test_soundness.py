@@ -3,7 +3,7 @@
 from contextlib import closing
 
 import pytest
-from support.brute_force import KINDS, scattered, solved
+from support.brute_force import KINDS, awkward_instance, scattered, solved
 
 import pdstsp
 from pdstsp.benchmarks import reference
@@ -51,6 +51,12 @@ def test_the_proof_finds_the_optimum_by_itself(engines, misfits, monkeypatch):
     for seed in range(25 * len(KINDS)):
         instance, best = solved(seed)
         assert_proven(instance, best, *proof_from_a_bad_plan(instance, engines))
+
+
+@pytest.mark.parametrize(("seed", "customers", "best"), [(1568, 10, 2.0), (1018, None, 8.537319188)])
+def test_a_tour_exactly_at_the_cutoff_is_not_lost(engines, seed, customers, best):
+    """SCIP's conflict analysis, left on, calls 2.17 and 9.06 optimal."""
+    assert_proven(instance := awkward_instance(seed, customers), best, *proof_from_a_bad_plan(instance, engines))
 
 
 @pytest.mark.parametrize("one_way", [False, True])
