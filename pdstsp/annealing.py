@@ -31,7 +31,7 @@ class Found(NamedTuple):
 class Annealer:
     def __init__(self, instance: Instance, context: Context, iterations: int | None) -> None:
         self._instance, self._context = instance, context
-        self.problem = _problem(instance, context.rng)
+        self.problem = _problem(instance, context.makespan, context.rng)
         self.walk = new_walk(instance.customers + 1, int(context.rng.integers(2**63)))
         self._weight, self._known = 0.3, math.inf
         self.found = Found(math.inf, np.arange(0))
@@ -88,10 +88,12 @@ class Annealer:
         return Found(makespan, np.array(plan.truck, dtype=np.int64))
 
 
-def _problem(instance: Instance, rng: np.random.Generator) -> Problem:
+def _problem(instance: Instance, makespan: float, rng: np.random.Generator) -> Problem:
     times, flights = instance.truck_times, instance.drone_times
+    if times.max() > 1e3 * makespan:  # a forbidden drive would wipe out the digits of a running sum
+        times = np.minimum(times, 1e3 * makespan)
     times_to = times if instance.symmetric else np.ascontiguousarray(times.T)
-    times_to.flags.writeable = False
+    times.flags.writeable = times_to.flags.writeable = False
     loads = flights / instance.drones if instance.drones else np.full(len(flights), np.inf)
     keys = rng.integers(1, 2**63, len(flights))
     near = nearest(times, _NEIGHBOURS).astype(np.uint32)

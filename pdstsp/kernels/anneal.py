@@ -18,6 +18,8 @@ from pdstsp.kernels.route import Problem, Route, Totals, read_tour, write_tour
 
 PACKING_EFFORT = 200_000
 _FEW_FLIGHTS_PER_DRONE = 4
+_MOST_PACKING = 20_000_000
+"""A call ends early after this many steps of packing, so that its caller can look at the clock."""
 
 
 class Walk(NamedTuple):
@@ -31,6 +33,7 @@ class Walk(NamedTuple):
     best_tour: Ints
     packed_keys: Ints
     packed_makespans: Floats
+    packing_steps: Ints
 
 
 class Stage(NamedTuple):
@@ -57,8 +60,8 @@ def new_walk(nodes: int, seed: int) -> Walk:
         indices(room), indices(room), np.zeros(room, bool), indices(room), np.zeros(nodes, bool), np.zeros(room)
     )
     tour, places, best_tour = np.zeros((3, nodes), np.int64)
-    dice = np.array([seed], np.uint64)
-    return Walk(route, move, dice, tour, places, best_tour, np.zeros(1 << 14, np.int64), np.zeros(1 << 14))
+    dice, keys = np.array([seed], np.uint64), np.zeros(1 << 14, np.int64)
+    return Walk(route, move, dice, tour, places, best_tour, keys, np.zeros(len(keys)), np.zeros(1, np.int64))
 
 
 @loop
@@ -67,7 +70,7 @@ def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Pr
     weight shifts towards the vehicle that was late more often."""
     route, nodes = walk.route, len(walk.tour)
     weight, best, best_size = progress
-    sweep = max(64, 2 * nodes)
+    sweep, walk.packing_steps[0] = max(64, 2 * nodes), 0
     for done in range(0, stage.iterations, sweep):
         size = write_tour(route, walk.tour)
         polish(problem, walk.tour, size, walk.places, walk.dice, 1e-9 * stage.temperature)
@@ -76,6 +79,8 @@ def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Pr
         flying, drones_late = _drone_time(problem, walk, totals), 0
         moves = min(sweep, stage.iterations - done)
         for _ in range(moves):
+            if walk.packing_steps[0] > _MOST_PACKING:
+                return Progress(weight, best, best_size)
             ruined, count = ruin(problem, route, walk.move, totals, walk.dice)
             trial = recreate(problem, route, walk.move, ruined, count, guide, walk.dice)
             if max(trial.truck, trial.load) < best * (1 - 1e-10):
@@ -106,7 +111,7 @@ def _drone_time(problem: Problem, walk: Walk, totals: Totals) -> float:
         if totals.flown > _FEW_FLIGHTS_PER_DRONE * min(problem.drones, 8):
             return totals.load
         walk.packed_keys[slot] = totals.key
-        walk.packed_makespans[slot] = _packed(problem, walk.route, 0.0, np.inf, 2000)
+        walk.packed_makespans[slot] = _packed(problem, walk, 0.0, np.inf, 2000)
     return walk.packed_makespans[slot]
 
 
@@ -115,17 +120,19 @@ def _makespan(problem: Problem, walk: Walk, totals: Totals, record: float, best:
     makespan = max(totals.truck, _drone_time(problem, walk, totals))
     slot = totals.key & (len(walk.packed_keys) - 1)
     if problem.drones > 1 and makespan < record * (1 - 1e-10) and walk.packed_keys[slot] != totals.key:
-        makespan = max(totals.truck, _packed(problem, walk.route, totals.truck, best, PACKING_EFFORT))
+        makespan = max(totals.truck, _packed(problem, walk, totals.truck, best, PACKING_EFFORT))
         if makespan > totals.truck:
             walk.packed_keys[slot], walk.packed_makespans[slot] = totals.key, makespan
     return makespan
 
 
 @kernel
-def _packed(problem: Problem, route: Route, target: float, cutoff: float, effort: int) -> float:
-    flights, count = np.empty(len(route.driven)), 0
+def _packed(problem: Problem, walk: Walk, target: float, cutoff: float, effort: int) -> float:
+    flights, count = np.empty(len(walk.tour)), 0
     for customer in range(len(flights)):
-        if not route.driven[customer]:
+        if not walk.route.driven[customer]:
             flights[count] = problem.flights[customer]
             count += 1
-    return pack(flights[:count], problem.drones, target, cutoff, effort).makespan
+    packing = pack(flights[:count], problem.drones, target, cutoff, effort)
+    walk.packing_steps[0] += packing.steps
+    return packing.makespan

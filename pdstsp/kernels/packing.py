@@ -17,13 +17,15 @@ class Packing(NamedTuple):
     drone_of: Ints
     settled: bool
     """Whether the target is met, or no packing beats the smaller of `makespan` and the cutoff by PRECISION."""
+    steps: int
+    """Roughly the work that it took, in the units of `effort`."""
 
 
 @kernel
 def pack(flights: Floats, drones: int, target: float, cutoff: float, effort: int) -> Packing:
     """Minimise the makespan, but stop at `target` and ignore packings from `cutoff` up. `effort` caps the steps."""
     if len(flights) == 0:
-        return Packing(0.0, np.zeros(0, np.int64), True)
+        return Packing(0.0, np.zeros(0, np.int64), True, 0)
     rank = longest_first(flights)
     jobs = np.empty(len(flights))
     for place in range(len(jobs)):
@@ -33,9 +35,11 @@ def pack(flights: Floats, drones: int, target: float, cutoff: float, effort: int
     makespan, bound = _greedy(jobs, drones, owner), _bound(jobs, drones)
     target = max(target, bound * (1 + PRECISION))
     settled = makespan <= target or bound >= cutoff
+    steps = effort + len(jobs) * drones
     if not settled and len(jobs) > 12:
         makespan = _level(jobs, drones, owner, target, effort)
         settled = makespan <= target
+        steps += 0 if settled else effort
     trial = np.empty(len(jobs), np.int64)
     while not settled and effort > 0:
         found, effort = _fill(jobs, drones, min(makespan, cutoff) * (1 - PRECISION), trial, effort)
@@ -45,7 +49,7 @@ def pack(flights: Floats, drones: int, target: float, cutoff: float, effort: int
         settled = makespan <= target or (not found and effort > 0)
     for place in range(len(jobs)):
         trial[rank[place]] = owner[place]
-    return Packing(makespan, trial, settled)
+    return Packing(makespan, trial, settled, steps - effort)
 
 
 @kernel

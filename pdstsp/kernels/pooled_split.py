@@ -11,7 +11,6 @@ import numpy as np
 from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel, step
 
-
 NARROW = 32
 
 

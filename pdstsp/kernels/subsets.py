@@ -45,12 +45,13 @@ def best_subset(times: Floats, flights: Floats, drones: int, cutoff: float, most
     paths.lengths[0].fill(np.inf)
     paths.lengths[0, 0] = 0.0
     row, rows, best, complete, onward = 0, 1, -1, True, np.empty(nodes)
-    while row < rows and rows + nodes <= most_sets:
+    packing_left = 100 * most_sets
+    while row < rows and rows + nodes <= most_sets and packing_left > 0:
         _step_onward(times, paths.lengths[row], onward)
         limit = cutoff * (1 - PRECISION)
         if sets[row] & forced == forced and onward[0] < limit:
-            makespan, settled = _with_drones(flights, drones, sets[row], onward[0], limit)
-            complete &= settled
+            makespan, settled, steps = _with_drones(flights, drones, sets[row], onward[0], limit)
+            complete, packing_left = complete and settled, packing_left - steps
             if makespan < limit:
                 best, cutoff = row, makespan
         for customer in range(1, nodes):
@@ -75,15 +76,15 @@ def _step_onward(times: Floats, lengths: Floats, onward: Floats) -> None:
 
 
 @kernel
-def _with_drones(flights: Floats, drones: int, driven: int, truck: float, cutoff: float) -> tuple[float, bool]:
+def _with_drones(flights: Floats, drones: int, driven: int, truck: float, cutoff: float) -> tuple[float, bool, int]:
     jobs, count, total = np.empty(len(flights)), 0, 0.0
     for customer in range(1, len(flights)):
         if not driven >> customer - 1 & 1:
             jobs[count], count, total = flights[customer], count + 1, total + flights[customer]
     if count > 0 and total >= drones * cutoff:
-        return np.inf, True
+        return np.inf, True, 0
     packing = pack(jobs[:count], drones, truck, cutoff, PACKING_EFFORT)
-    return max(truck, packing.makespan), packing.settled
+    return max(truck, packing.makespan), packing.settled, packing.steps
 
 
 @kernel

@@ -46,7 +46,7 @@ def _descend(instance: Instance, context: Context, moves: Callable[[int], Iterat
             if context.should_stop():
                 return
             trial = _moved(order, move)
-            if plan := split_below(instance, trial, makespan, EFFORT // 10)[0]:
+            if plan := split_below(instance, trial, makespan * (1 - 1e-9), EFFORT // 10)[0]:
                 order, makespan, improved = trial, evaluate(instance, plan), True
                 context.offer(plan)
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from pdstsp.context import Context
 from pdstsp.instance import Instance
-from pdstsp.milp.paper_model import MOST_ARCS, PaperModel
+from pdstsp.milp.paper_model import PaperModel, fits
 from pdstsp.solution import Plan
 
 
 def pds(instance: Instance, context: Context) -> None:
     context.offer(Plan(context.tour()))
     nodes = instance.customers + 1
-    if nodes * (nodes - 1) > MOST_ARCS:
-        context._engines.notice(f"pds builds no model of over {MOST_ARCS:,} arcs, and keeps LKH's tour: use hybrid.")
+    if not fits(instance, nodes * (nodes - 1)):
+        context._engines.notice("The model of pds is too large to build, so it keeps LKH's tour: use hybrid.")
     elif not context.should_stop() and (start := context.incumbent):
         _WholeProblem(instance, context, np.ones((nodes, nodes), dtype=bool), start).solve(context.remaining())
 

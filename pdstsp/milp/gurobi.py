@@ -78,9 +78,11 @@ class _Solve:
 
     def _react(self, gurobi: Any, where: int) -> None:
         if where == _CALLBACK.MIP:
-            self.stopped = not self.callbacks.go_on(gurobi.cbGet(_CALLBACK.MIP_OBJBND))
+            if not self.callbacks.go_on(gurobi.cbGet(_CALLBACK.MIP_OBJBND)):
+                self.stopped = True
         elif where == _CALLBACK.MIPSOL:
-            for row in self.callbacks.check(np.array(gurobi.cbGetSolution(self.variables))):
+            rows = self.callbacks.check(np.array(gurobi.cbGetSolution(self.variables)))
+            for row in rows if self.model.lazy else ():
                 self._add(gurobi.cbLazy, row)
         elif where == _CALLBACK.MIPNODE and self.model.lazy and gurobi.cbGet(_CALLBACK.MIPNODE_STATUS) == GRB.OPTIMAL:
             values = np.array(gurobi.cbGetNodeRel(self.variables))

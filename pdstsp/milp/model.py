@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdstsp.instance import Floats, Ints
 
+MOST_COLUMNS = 700_000
+"""Enough for every published instance. SCIP needs gigabytes for such a model."""
+
 
 class Row(NamedTuple):
     """lower <= values . x[columns] <= upper"""

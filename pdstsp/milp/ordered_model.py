@@ -7,7 +7,7 @@ import numpy as np
 from pdstsp.context import Context
 from pdstsp.instance import Floats, Instance
 from pdstsp.milp.model import Row, row
-from pdstsp.milp.paper_model import MOST_ARCS, PaperModel, places_in
+from pdstsp.milp.paper_model import PaperModel, fits, places_in
 from pdstsp.solution import Plan
 from pdstsp.splitting import fly_the_rest
 
@@ -22,7 +22,10 @@ def best_in_order(
     start, places = fly_the_rest(instance, sequence)[0], places_in(sequence, instance.customers + 1)
     context.offer(start)
     allowed = _allowed_arcs(instance, sequence, delta)
-    if context.should_stop() or np.count_nonzero(allowed) > MOST_ARCS:
+    if not fits(instance, int(np.count_nonzero(allowed))):
+        context._engines.notice("The restricted model is too large to build, so the truck drives the whole sequence.")
+        return start
+    if context.should_stop():
         return start
     ordered = _OrderedModel(instance, context, allowed, start)
     ordered.sequence, ordered.delta = np.array(sequence, dtype=np.int64), delta

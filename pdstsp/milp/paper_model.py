@@ -10,12 +10,14 @@ import numpy as np
 from pdstsp.context import Context
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.kernels.separation import loose_sets
-from pdstsp.milp.model import Callbacks, Model, Row, row
+from pdstsp.milp.model import MOST_COLUMNS, Callbacks, Model, Row, row
 from pdstsp.neighbours import nearest
 from pdstsp.solution import TOLERANCE, Plan, evaluate
 
-MOST_ARCS = 1_000_000
-"""A larger model would not fit in a worker's memory."""
+
+def fits(instance: Instance, arcs: int) -> bool:
+    """Whether a model with this many arcs may be built."""
+    return arcs + len(instance.eligible) * min(instance.drones, len(instance.eligible)) <= MOST_COLUMNS
 
 
 class PaperModel(Callbacks):
@@ -25,7 +27,7 @@ class PaperModel(Callbacks):
         self.best, self.makespan = start, evaluate(instance, start)
         self.bound = 0.0
         """For this model, which is the whole problem only if every arc is allowed."""
-        self.scale = 1e3 / (self.makespan or 1.0)  # the solvers' absolute tolerances then suit any unit of time
+        self.scale = 1e3 / max(self.makespan, 1e-300)  # the solvers' absolute tolerances then suit any unit of time
         allowed = allowed & ~np.eye(len(allowed), dtype=bool) & (instance.truck_times <= self.makespan)
         self.tails, self.heads = map(np.ascontiguousarray, np.nonzero(allowed))
         self.flyable = np.flatnonzero((instance.drone_times <= self.makespan) & (instance.drones > 0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdstsp.context import Context
 from pdstsp.instance import Instance, Ints
+from pdstsp.milp.model import MOST_COLUMNS
 from pdstsp.neighbours import nearest
 from pdstsp.proof.cuts import Cut
 from pdstsp.proof.relaxation import Relaxation
@@ -67,6 +68,8 @@ def prove(instance: Instance, context: Context, pause: Callable[[], None] = lamb
         elif current_target() is relaxation.target and not context.should_stop():
             tree = Tree(instance, context, relaxation, prices, current_target, pause, pooled)
             ended = context._engines.optimise(tree.model, tree, context.remaining())
+            if tree.needs_drones and len(instance.eligible) * instance.drones > MOST_COLUMNS:
+                return
             if tree.needs_drones:
                 pooled = False
             elif ended:

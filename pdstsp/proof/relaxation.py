@@ -37,7 +37,7 @@ class Prices(NamedTuple):
 class Relaxation:
     def __init__(self, instance: Instance, target: Target, pairs: Ints, cuts: Iterable[Cut] = ()) -> None:
         """`pairs` are the first edges. They must hold a tour of all the customers, which keeps the program feasible."""
-        self.target, self.scale = target, _TARGET_UNITS / target.makespan
+        self.target, self.scale = target, _TARGET_UNITS / max(target.makespan, 1e-300)
         self.costs = np.minimum(instance.truck_times, 2 * target.makespan) * self.scale
         self.cuts: list[Cut] = []
         self._subtracted: list[Ints] = []  # per cut, as `Graph.written` tells it

@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 from support.brute_force import KINDS, scattered, solved
 
@@ -49,6 +50,17 @@ def test_search_finds_the_brute_force_optimum():
     for seed in range(10 * len(KINDS)):
         instance, best = solved(seed)
         assert pdstsp.solve(instance, "search", options={"iterations": 5000}).makespan == pytest.approx(best), instance
+
+
+def test_forbidden_drives_do_not_mislead_the_search():
+    plain = scattered(40)
+    best = pdstsp.solve(plain, backend="scip")
+    forbidden = np.triu(np.random.default_rng(1).random((41, 41)) < 0.3)
+    forbidden[[0, *best.truck], [*best.truck, 0]] = forbidden[[*best.truck, 0], [0, *best.truck]] = False
+    times = np.where(forbidden | forbidden.T, 1e100, plain.truck_times)
+    np.fill_diagonal(times, 0)
+    instance = pdstsp.Instance("forbidden", 2, times, [None if t == np.inf else t for t in plain.drone_times])
+    assert pdstsp.solve(instance, "search", options={"iterations": 300_000}).makespan <= best.makespan * 1.01
 
 
 def test_with_an_iteration_limit_one_seed_gives_one_result():
