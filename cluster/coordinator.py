@@ -76,7 +76,7 @@ class Coordinator:
 
     def _work(self, should_stop: Callable[[], bool]) -> None:
         chores_due = 0.0
-        while not self._scheduler.done and not should_stop():
+        while (not self._scheduler.done or self._recorder.behind) and not should_stop():
             self._dispatch()
             if self._now >= chores_due:
                 chores_due = self._now + FLUSH_SECONDS
@@ -84,7 +84,8 @@ class Coordinator:
             self._listen()
 
     def _chores(self) -> None:
-        self._recorder.flush()
+        if trouble := self._recorder.flush_patiently(self._now):
+            self._watcher.notice(trouble)
         if self._now - self._awake_since > AWAKE_SECONDS:
             for worker, (piece, *_) in self._scheduler.batches.items():
                 if referee.is_overdue(piece, self._now):
@@ -131,7 +132,8 @@ class Coordinator:
         except InputError as error:
             self._ended(piece, Ended(piece.number, 0.0, error=str(error)))
             return
-        start = News(run.plan, run.lower_bound) if self._campaign.share or not piece.helper else News()
+        continues = self._campaign.share or (piece.lead and not piece.helper)
+        start = News(run.plan, run.lower_bound) if continues else News()
         _, method, seed = run.key
         self._outbox[piece.worker].append(
             Assign(piece.number, self._instances[run], method, seed, piece.part, piece.lead, piece.time_limit, start)
@@ -165,7 +167,7 @@ class Coordinator:
                 self._crew.release(member.name)
             case Gone():
                 self._gone(member, message)
-                self._crew.bury(member, message.cause)
+                self._crew.bury(member, message.cause, message.machine_lost)
             case Unfit():
                 raise InputError(f"on {member.host}: {message.error}")
 
@@ -193,15 +195,20 @@ class Coordinator:
             self._recorder.progress(run, worker)
 
     def _ended(self, piece: Slice, report: Ended) -> None:
-        run = piece.run
+        run, member = piece.run, self._crew.members[piece.worker]
         piece.clock(report.seconds)
         run.backends.update(report.backend.split("+"))
-        run.machines.add(self._crew.members[piece.worker].machine)
+        run.machines.add(member.machine)
         run.lkh = report.lkh or run.lkh
         for notice in report.notices:
             self._watcher.notice(notice)
         self._log_slice(piece)
-        if report.out_of_memory:
+        if not report.unable:
+            member.refuses.discard(run.key.method)
+        if report.unable and self._crew.excuse(member, run.key.method, self._now):
+            self._watcher.notice(f"Workers on {member.host} leave {run.key.method} to others for now: {report.error}")
+            self._scheduler.take_back(piece, self._now)
+        elif report.out_of_memory:
             self._interrupted(piece, Gone("the method ran out of memory"))
         elif self._stopping and report.stopped and not run.proven:
             self._scheduler.take_back(piece, self._now)
@@ -236,7 +243,7 @@ class Coordinator:
     def _after(self, piece: Slice) -> None:
         """The slice has left its worker: free the worker, and write the run's row if that was the last."""
         run, member = piece.run, self._crew.members[piece.worker]
-        if piece.worker not in self._scheduler.batches and not member.leaving:
+        if piece.worker not in self._scheduler.batches and not member.leaving and member.resting_until is None:
             self._crew.idle[piece.worker] = self._now
         if not run.slices:
             self._instances.pop(run, None)
@@ -250,6 +257,8 @@ class Coordinator:
 
     def _settle(self, piece: Slice) -> None:
         """Stop the run's slices. With sharing, the one that completed a proof knows it already."""
+        if piece.run.error is not None:  # or a resume could bring back a bound that has just been refuted
+            self._recorder.close_attempt(piece.run)
         self._tell_others(piece, _STOP)
         if piece in piece.run.slices and (piece.run.error is not None or not self._campaign.share):
             self._tell(piece, _STOP)

@@ -1,6 +1,6 @@
 """The coordinator's list of workers, kept as long as the work needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cluster.messages import Pool, Ready, Setup
 from cluster.scheduler import Scheduler
@@ -8,6 +8,8 @@ from pdstsp.errors import SolverError
 
 IDLE_SECONDS = 3.0
 SETUP_SECONDS = 900.0
+PLACEMENT_SECONDS = 180.0
+REST_SECONDS, LONGEST_REST = 5.0, 600.0
 FALSE_STARTS = 5
 _MOST_PENDING = 64
 _MOST_WORKERS = 100_000
@@ -22,6 +24,10 @@ class Member:
     ready: bool = False
     leaving: bool = False
     """It was killed, and the pool has yet to say whose fault that was."""
+    refuses: set[str] = field(default_factory=set)
+    """The methods that it was unable to run when it last tried."""
+    rest: float = 0.0
+    resting_until: float | None = None
 
 
 class Crew:
@@ -33,8 +39,11 @@ class Crew:
         self.idle: dict[str, float] = {}
         """Since when each ready worker has had nothing to do."""
         self._false_starts = 0
+        self._unplaced_since: float | None = None
 
     def resize(self, scheduler: Scheduler, now: float) -> None:
+        self._wake(scheduler, now)
+        self._expect_placement(now)
         wanted = self._wanted(scheduler, now)
         present = [member for member in self.members.values() if not member.leaving]
         pending = [member.name for member in present if member.placed_at is None]
@@ -55,6 +64,17 @@ class Crew:
         self.idle[member.name] = now
         self._false_starts = 0
 
+    def excuse(self, member: Member, method: str, now: float) -> bool:
+        """Rest a worker that cannot run a method, if another may be able to. It fails each run at once, and would
+        otherwise turn the whole queue into failed rows."""
+        member.refuses.add(method)
+        if all(method in other.refuses or other.placed_at is None for other in self.members.values()):
+            return False
+        if member.resting_until is None:
+            member.rest = min(max(REST_SECONDS, 2 * member.rest), LONGEST_REST)
+            member.resting_until = now + member.rest
+        return True
+
     def release(self, name: str) -> None:
         self._pool.release(name)
         self._forget(name)
@@ -64,14 +84,30 @@ class Crew:
             self.members[name].leaving = True
             self._pool.kill(name, cause)
 
-    def bury(self, member: Member, cause: str) -> None:
+    def bury(self, member: Member, cause: str, machine_lost: bool = False) -> None:
         """Raises SolverError when workers keep dying before they are ready, and none is at work."""
         self._forget(member.name)
-        if not member.ready:
+        if not member.ready and not machine_lost:
             self._false_starts += 1
             others = self.members.values()
             if self._false_starts >= FALSE_STARTS + len(others) and not any(other.ready for other in others):
                 raise SolverError(f"no worker could be started: {cause}")
+
+    def _wake(self, scheduler: Scheduler, now: float) -> None:
+        for member in self.members.values():
+            if member.resting_until is not None and now >= member.resting_until:
+                member.resting_until = None
+                if member.name not in scheduler.batches and not member.leaving:
+                    self.idle[member.name] = now
+
+    def _expect_placement(self, now: float) -> None:
+        """A cluster may take any time to find a machine. This machine has no such excuse."""
+        if self._elastic or any(member.placed_at is not None for member in self.members.values()):
+            self._unplaced_since = None
+        elif self._unplaced_since is None:
+            self._unplaced_since = now
+        elif now - self._unplaced_since > PLACEMENT_SECONDS:
+            raise SolverError(f"Ray started no worker in {PLACEMENT_SECONDS:.0f} s; try `pdstsp-cluster doctor`")
 
     def _wanted(self, scheduler: Scheduler, now: float) -> int:
         capacity = self._pool.capacity()

@@ -73,6 +73,8 @@ class Ended(NamedTuple):
     backend: str = "none"
     lkh: str | None = None
     notices: tuple[str, ...] = ()
+    unable: bool = False
+    """The error is this worker's, such as no licence seat or a missing module. Another may do better."""
 
 
 class Returned(NamedTuple):

@@ -2,27 +2,28 @@
 
 import json
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cluster.campaign import Campaign
 from cluster.messages import Ready
 from cluster.runs import Run
+from cluster.store import CampaignWriter, Unreachable
 from pdstsp.result import status_of
-
-if TYPE_CHECKING:
-    from cluster.store import CampaignWriter
 
 ENDED = "run ended"
 """The detail of the progress event that closes an attempt. A run that is done again ignores all events up to it."""
 BACKEND = "backend "
 """How the detail of every other progress event starts."""
+OUTAGE_SECONDS, RETRY_SECONDS = 900.0, 5.0
 
 
 class Recorder:
-    def __init__(self, campaign: Campaign, writer: "CampaignWriter", manifest: dict[str, Any]) -> None:
+    def __init__(self, campaign: Campaign, writer: CampaignWriter, manifest: dict[str, Any]) -> None:
         self._campaign, self._writer, self._manifest = campaign, writer, manifest
         self._options = {label: json.dumps(dict(method.options)) for label, method in campaign.methods.items()}
         self._new_host = False
+        self._outage_began: float | None = None
+        self._retry_at = 0.0
 
     def event(self, kind: str, run: Run, worker: str | None, **fields: Any) -> None:
         row = {"time": datetime.now(UTC), "kind": kind, **run.key._asdict(), "worker": worker, "seconds": run.seconds}
@@ -52,8 +53,11 @@ class Recorder:
             "finished_at": datetime.now(UTC),
         }
         self._writer.add_result(row)
-        self.event("progress", run, None, detail=ENDED)
+        self.close_attempt(run)
         return row
+
+    def close_attempt(self, run: Run) -> None:
+        self.event("progress", run, None, detail=ENDED)
 
     def host(self, ready: Ready) -> None:
         facts = {"machine": ready.machine, "versions": ready.versions}
@@ -66,6 +70,28 @@ class Recorder:
         if self._new_host:
             self._writer.write_manifest(self._manifest)
             self._new_host = False
+
+    @property
+    def behind(self) -> bool:
+        """Whether rows are waiting for a store that did not answer."""
+        return self._outage_began is not None
+
+    def flush_patiently(self, now: float) -> str | None:
+        """Flush, but sit out a remote store's outage with the rows in memory. Returns what to tell the user."""
+        if now < self._retry_at:
+            return None
+        try:
+            self.flush()
+        except Unreachable as error:
+            self._retry_at = now + RETRY_SECONDS
+            if self._outage_began is None:
+                self._outage_began = now
+                return f"{error}. Work goes on, and saving is retried for {OUTAGE_SECONDS / 60:.0f} minutes."
+            if now - self._outage_began > OUTAGE_SECONDS:
+                raise
+        else:
+            self._outage_began = None
+        return None
 
 
 def _outcome(run: Run) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from cluster.runs import Run, Slice
 
 SETTLE_SECONDS = 0.25
 """A run must have lasted this long to get help: most small ones are proven sooner."""
+_MOST_TIMES = 50_000_000
+"""Each helper is sent a copy of the travel times, so a large instance gets its helpers a few at a time."""
 
 
 class Share(NamedTuple):
@@ -35,7 +37,7 @@ def helpers_wanted(run: Run, now: float) -> int:
 def share_out(runs: Iterable[Run], idle: int, now: float) -> list[Share]:
     """Give each idle worker to the run that would end last, and level each run's slices to end together."""
     ripe = [run for run in runs if _can_spread(run) and run.seconds + _age(run, now) >= SETTLE_SECONDS]
-    room = [helpers_wanted(run, now) for run in ripe]
+    room = [min(helpers_wanted(run, now), 1 + _MOST_TIMES // run.customers**2) for run in ripe]
     left = [sum(piece.time_limit - piece.elapsed(now) for piece in run.slices) for run in ripe]
     helpers = [0] * len(ripe)
     latest = [(-left[i] / len(run.slices), i) for i, run in enumerate(ripe) if room[i]]

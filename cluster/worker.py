@@ -15,7 +15,7 @@ from pdstsp.context import Context, News
 from pdstsp.engines import Engines
 from pdstsp.errors import InputError, PlanError, SolverError
 from pdstsp.methods.registry import Method
-from pdstsp.milp.licence import scrub
+from pdstsp.milp.licence import LicenceError, TooLarge, scrub
 from pdstsp.solution import Plan
 
 REPORT_SECONDS = 0.2
@@ -82,6 +82,7 @@ class Worker:
         self._changed = threading.Condition()
         self._early: dict[int, bytes] = {}
         self._delivered = 0
+        self._undelivered: Exception | None = None
         self._engines: Engines | None = None
         self._waiting: deque[SliceLink] = deque()
         self._current: SliceLink | None = None
@@ -92,17 +93,22 @@ class Worker:
         """Calls may overtake each other on the way, so they are numbered."""
         with self._changed:
             self._early[number] = commands
-            while self._delivered in self._early:
-                for command in pickle.loads(self._early.pop(self._delivered)):
-                    self._obey(command)
-                self._delivered += 1
+            try:
+                while self._delivered in self._early:
+                    for command in pickle.loads(self._early.pop(self._delivered)):
+                        self._obey(command)
+                    self._delivered += 1
+            except Exception as error:  # nobody waits for this call, so `collect` raises it
+                self._undelivered = error
             self._changed.notify_all()
 
     def collect(self) -> bytes:
         """Wait until there is something worth saying."""
         with self._changed:
-            while not self._should_report():
+            while not self._undelivered and not self._should_report():
                 self._changed.wait(REPORT_SECONDS / 2)
+            if self._undelivered:
+                raise self._undelivered
             if self._current:
                 self._outbox.append(self._current.progress())
             messages, self._outbox, self._reported = self._outbox, [], time.monotonic()
@@ -156,7 +162,7 @@ class Worker:
                 self._changed.wait_for(lambda: self._waiting)
                 link = self._current = self._waiting.popleft()
             if link.order.method in broken:
-                ended = Ended(link.order.slice, 0.0, error=broken[link.order.method])
+                ended = Ended(link.order.slice, 0.0, error=broken[link.order.method], unable=True)
             else:
                 ended = run_slice(link, setup.methods[link.order.method], engines)
             with self._changed:
@@ -176,7 +182,7 @@ class Worker:
 
 
 def run_slice(link: SliceLink, method: Method, engines: Engines) -> Ended:
-    order, error, out_of_memory = link.order, None, False
+    order, error, out_of_memory, unable = link.order, None, False, False
     context = None
     try:
         context = link.context = Context(
@@ -193,10 +199,11 @@ def run_slice(link: SliceLink, method: Method, engines: Engines) -> Ended:
     except BaseException as fault:  # a user's method may even call sys.exit
         if not (link.stopped and context and context._incumbent is None):
             error, out_of_memory = explain(fault, method), isinstance(fault, MemoryError)
+            unable = isinstance(fault, LicenceError) and not isinstance(fault, TooLarge)
     seconds = context.elapsed() if context else 0.0
     link.context = None
     usage = engines.backend_used, engines.lkh, tuple(engines.notices)
-    return Ended(order.slice, seconds, link.stopped, error, out_of_memory, *usage)
+    return Ended(order.slice, seconds, link.stopped, error, out_of_memory, *usage, unable)
 
 
 def explain(error: BaseException, method: Method | None = None) -> str:

@@ -19,8 +19,14 @@ class StoreError(RuntimeError):
     """The campaign cannot be read or saved: a full disk, a lost lock, a store that does not answer."""
 
 
+class Unreachable(StoreError):
+    """A remote store did not do as it was asked. It may later."""
+
+
 class Folder:
     """Paths are relative and use "/". A missing file raises FileNotFoundError, any other trouble StoreError."""
+
+    _trouble: type[StoreError] = Unreachable
 
     def __init__(self, location: str, system: fs.FileSystem, root: str) -> None:
         self.location = location
@@ -60,10 +66,12 @@ class Folder:
             if isinstance(error, FileNotFoundError) and verb in ("read", "delete"):
                 raise
             cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
-            raise StoreError(f"{self.location}: cannot {verb} {path or 'the folder'}: {cause}") from None
+            raise self._trouble(f"{self.location}: cannot {verb} {path or 'the folder'}: {cause}") from None
 
 
 class LocalFolder(Folder):
+    _trouble = StoreError
+
     def __init__(self, location: str, path: str) -> None:
         super().__init__(location, fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(path)))
         if os.path.exists(self.root) and not os.path.isdir(self.root):

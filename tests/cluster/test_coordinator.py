@@ -5,8 +5,9 @@ import pytest
 from rich.console import Console
 from support.campaigns import ThreadPool, coordinate, events, rows, tiny_campaign, write_method
 
-from cluster import referee, worker
+from cluster import recorder, referee, worker
 from cluster.messages import Assign, Ended, Progress, Returned
+from cluster.store import CampaignWriter, Unreachable
 from pdstsp import InputError, Plan
 
 
@@ -57,9 +58,9 @@ def test_the_coordinator_takes_no_workers_word(tmp_path, forged, error):
 def test_one_slices_false_proof_is_refuted_by_anothers_plan(tmp_path):
     body = """
 if context._lead:
-    context.offer(TEN); time.sleep(1); context.raise_bound(10)
+    context.offer(TEN); wait(context, Path(__file__ + ".helped").exists); context.raise_bound(10)
 else:
-    time.sleep(1.3); context.offer(NINE)
+    Path(__file__ + ".helped").touch(); wait(context); context.offer(NINE)
 """
     (row,) = rows(run_body(tmp_path, body, ThreadPool(2), {"spreads": True}, share=False))
     assert row["status"] == "failed" and "is wrong" in row["error"]
@@ -68,7 +69,7 @@ else:
 def test_a_helpers_plan_reaches_the_lead_and_its_proof_ends_every_slice(tmp_path):
     body = """
 context.offer(TWELVE)
-if context._part == 1:
+if context._part == 2:
     context.offer(NINE)
 if context._lead:
     wait(context, lambda: context.makespan == 9); context.raise_bound(context.makespan)
@@ -165,3 +166,39 @@ def test_the_live_display_shows_workers_and_keeps_users_text_as_text(tmp_path):
     coordinate(tiny_campaign(tmp_path, method, time_limit=2.0), tmp_path / "out", console=console)
     shown = console.file.getvalue()
     assert all(text in shown for text in ("[b]x[/i]", "25.00%", "1 of 1 workers busy", "left"))
+
+
+@pytest.mark.parametrize(("seats", "status"), [(1, "feasible"), (0, "failed")])
+def test_a_worker_without_a_licence_seat_leaves_the_runs_to_those_with_one(tmp_path, monkeypatch, seats, status):
+    monkeypatch.setattr("sys.seated", [], raising=False)
+    body = f"""
+from pdstsp.milp.licence import LicenceError
+if context._engines not in sys.seated:
+    sys.seated.append(context._engines)
+if context._engines not in sys.seated[:{seats}]:
+    raise LicenceError("no seat")
+time.sleep(0.1); return NINE
+"""
+    stored = run_body(tmp_path, body, ThreadPool(2), seeds=12)
+    assert [row["status"] for row in rows(stored)] == [status] * 12
+    assert len({event["worker"] for event in events(stored, "slice")}) == 2
+
+
+def test_a_command_that_cannot_be_read_ends_the_worker():
+    garbled = worker.Worker()
+    garbled.deliver(0, b"cno_such_module\nCommand\n.")
+    with pytest.raises(ModuleNotFoundError):
+        garbled.collect()
+
+
+def test_an_outage_of_the_store_is_sat_out(tmp_path, monkeypatch):
+    refusals, flush = iter(range(3)), CampaignWriter.flush
+
+    def unreliable(writer):
+        if next(refusals, None) is not None:
+            raise Unreachable("no answer")
+        flush(writer)
+
+    monkeypatch.setattr(CampaignWriter, "flush", unreliable)
+    monkeypatch.setattr(recorder, "RETRY_SECONDS", 0.0)
+    assert [row["makespan"] for row in rows(run_body(tmp_path, "return NINE", seeds=3))] == [9] * 3

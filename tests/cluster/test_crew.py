@@ -3,7 +3,7 @@ from itertools import count
 import pytest
 
 from cluster.campaign import RunKey
-from cluster.crew import IDLE_SECONDS, Crew
+from cluster.crew import IDLE_SECONDS, PLACEMENT_SECONDS, Crew
 from cluster.messages import Ready, Setup
 from cluster.runs import Run
 from cluster.scheduler import Scheduler
@@ -71,3 +71,19 @@ def test_workers_that_never_get_ready_end_the_campaign():
         for _ in range(20):
             crew.bury(next(iter(crew.members.values())), "no numpy")
             crew.resize(scheduler, 0)
+
+
+def test_machines_lost_during_start_up_do_not_end_the_campaign():
+    crew, _, scheduler = crew_for(runs=16, capacity=16)
+    for member in list(crew.members.values()):
+        crew.bury(member, "reclaimed", machine_lost=True)
+    crew.resize(scheduler, 0)
+    assert len(crew.members) == 16
+
+
+def test_only_a_cluster_may_take_for_ever_to_place_a_worker():
+    cluster, _, scheduler = crew_for(runs=5, capacity=0)
+    cluster.resize(scheduler, 100 * PLACEMENT_SECONDS)
+    local, _, scheduler = crew_for(runs=5, capacity=2, elastic=False)
+    with pytest.raises(SolverError, match="Ray started no worker"):
+        local.resize(scheduler, PLACEMENT_SECONDS + 1)

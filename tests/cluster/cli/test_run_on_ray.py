@@ -39,12 +39,14 @@ def finish(process, code):
 
 
 def wait_for_progress(process, out, beyond=0.0):
-    while process.poll() is None:
+    give_up = time.monotonic() + 600
+    while process.poll() is None and time.monotonic() < give_up:
         if (out / "manifest.json").exists():
             used = max((event["seconds"] for event in events(open_campaign(str(out)), "progress")), default=0)
             if used > beyond:
                 return used
         time.sleep(0.2)
+    process.kill()
     pytest.fail(process.communicate()[1])
 
 
@@ -96,7 +98,7 @@ def test_a_campaign_outlives_every_way_of_stopping_it(start, tmp_path):
         if code == 130:
             assert shlex.split(errors.partition("To resume: ")[2].splitlines()[0])[2:] == arguments
         used = max(open_campaign(str(out)).events()["seconds"].to_pylist())
-    assert "deadline" in finish(start(*arguments, "--deadline=8s"), 0)[1]
+    assert "Stopped for the deadline" in finish(start(*arguments, "--deadline=15s"), 0)[1]
     go.touch()
     assert "1 to continue" in finish(start(*arguments), 0)[1]
     (row,) = rows(open_campaign(str(out)))
