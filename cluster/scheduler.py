@@ -1,7 +1,9 @@
 """Which slice goes to which worker. Pure: no Ray, no clock and no store."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -97,20 +99,27 @@ class Scheduler:
         return whole, min(most, whole + helpers)
 
     def work_left(self, now: float) -> float:
-        """The worker-seconds still to come, going by like runs where some have ended, else by the limits."""
-        running = sum(
-            max(0.0, self._expected(piece.run, piece.time_limit) - piece.elapsed(now)) for piece in self.slices.values()
-        )
-        return running + sum(self._expected(run, run.owed or 0.0) for run in self.queue)
+        """The worker-seconds still to come, going by like or larger runs where some have ended, else by the limits."""
 
-    def _expected(self, run: Run, limit: float) -> float:
-        return min(limit, self._typical.get(_kind(run), limit))
+        @cache
+        def guess(method: str, size: int) -> float:
+            known = [(own, seconds) for (name, own), seconds in self._typical.items() if name == method and own >= size]
+            return min(known)[1] if known else math.inf
+
+        running = sum(
+            max(0.0, min(piece.time_limit, guess(*_kind(piece.run))) - piece.elapsed(now))
+            for piece in self.slices.values()
+        )
+        return running + sum(min(run.owed or 0.0, guess(*_kind(run))) for run in self.queue)
+
+    def _expected(self, run: Run) -> float:
+        return min(run.time_limit, self._typical.get(_kind(run), math.inf))
 
     def _batch(self, worker: str, most: int, now: float) -> list[Slice]:
         runs = [self.queue.popleft()]
-        seconds = self._expected(runs[0], runs[0].time_limit)
+        seconds = self._expected(runs[0])
         while self.queue and len(runs) < most and not runs[0].alone and not self.queue[0].alone:
-            seconds += self._expected(self.queue[0], self.queue[0].time_limit)
+            seconds += self._expected(self.queue[0])
             if seconds > BATCH_SECONDS:
                 break
             runs.append(self.queue.popleft())

@@ -104,3 +104,12 @@ def test_an_interrupted_repeatable_run_starts_afresh():
 def test_demand_counts_whole_runs_apart_from_helpers():
     assert Scheduler([a_run(1), a_run(2)]).demand(0, 100) == (2, 2)
     assert Scheduler([a_run(1), a_run(2, spreads=True)]).demand(0, 16) == (2, 16)
+
+
+def test_smaller_runs_are_expected_to_take_no_longer_than_larger_ones_did():
+    scheduler = Scheduler(Run(RunKey(f"i{size}", "m", 1), 120.0, size) for size in (200, 20, 10))
+    assert scheduler.work_left(0) == 360
+    (piece,) = scheduler.dispatch(["w"], 0).started
+    piece.clock(2)
+    scheduler.end(piece, 2)
+    assert scheduler.work_left(2) == 4
