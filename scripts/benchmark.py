@@ -133,7 +133,11 @@ def search_large(out):
 
 def search_huge(out):
     file, limit = f"{out}.json", ["--method", "search", "--time-limit", "60"]
-    subprocess.run([*COMMAND, "generate", "--customers", "2300", "--drones", "3", "--output", file], check=True)
+    subprocess.run(
+        [*COMMAND, "generate", "--customers", "2300", "--drones", "3", "--output", file],
+        capture_output=True,
+        check=True,
+    )
     start = solve(file, *limit, "--option", "iterations=0")
     campaign = run(out, file, *limit, "--seeds", "2")  # one run on each worker
     show("search, 2,300 customers, 60 s: longest of 2 runs, s", max(row["seconds"] for row in campaign.rows), most=63)
@@ -143,7 +147,8 @@ def search_huge(out):
 
 
 def solve(*arguments):
-    return json.loads(subprocess.check_output([*COMMAND, "solve", *arguments, "--backend", "scip", "--json"]))
+    command = [*COMMAND, "solve", *arguments, "--backend", "scip", "--json"]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def cp_sat(out):
