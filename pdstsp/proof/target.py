@@ -34,7 +34,7 @@ class Target:
     def short_tours(self) -> bool:
         """Whether a tour of fewer than two customers may do. It uses a depot edge twice, or none."""
         forced = int(self.driven[1:].sum())
-        return forced < 2 and self.loads.sum() - (0 if forced else self.loads.max()) <= self.makespan
+        return forced < 2 and float(self.loads.sum() - (0 if forced else self.loads.max())) <= self.makespan
 
 
 def target_below(instance: Instance, incumbent: float, grid: Grid) -> Target:

@@ -112,11 +112,11 @@ class Tree(Callbacks):
             return [row((edges, 1), upper=values[edges].sum() - 1)]
         if not self._pooled and not settled:
             return self._overloaded_drone(values)
-        self._misfits += self._instance.drones > 1 and target.loads[flown].sum() <= target.makespan
+        self._misfits += self._instance.drones > 1 and float(target.loads[flown].sum()) <= target.makespan
         self.needs_drones |= self._pooled and (not settled or self._misfits > _MOST_MISFITS)
         return [row((flown, 1), lower=1)]
 
     def _overloaded_drone(self, values: Floats) -> list[Row]:
         chosen = values[self._flights] > 0
         busiest = chosen[:, (self._instance.drone_times[self._flyable] @ chosen).argmax()]
-        return [row((columns, 1), upper=busiest.sum() - 1) for columns in self._flights[busiest].T]
+        return [row((columns, 1), upper=int(busiest.sum()) - 1) for columns in self._flights[busiest].T]
