@@ -12,7 +12,7 @@ import numpy as np
 from pdstsp.errors import InputError
 from pdstsp.formats.draft import GREAT_CIRCLE
 from pdstsp.instance import Floats, Instance
-from pdstsp.solution import Plan, vehicle_times
+from pdstsp.solution import Plan, drives, vehicle_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,7 +142,7 @@ def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[l
 def _draw_schedule(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]], end: float) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    legs = [instance.truck_times[[0, *truck], [*truck, 0]], *(instance.drone_times[trips] for trips in flying)]
+    legs = [drives(instance, truck), *(instance.drone_times[trips] for trips in flying)]
     for vehicle, lengths in enumerate(legs):
         colour = COLOURS[(vehicle - 1) % len(COLOURS)] if vehicle else TRUCK_COLOUR
         spans = list(zip(np.cumsum(lengths) - lengths, lengths, strict=True))

@@ -3,12 +3,12 @@
 import math
 import operator
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pdstsp.errors import PlanError
-from pdstsp.instance import Instance
+from pdstsp.instance import Floats, Instance
 
 TOLERANCE = 1e-6
 """The relative difference within which a bound proves a plan, and a value matches a reference."""
@@ -34,8 +34,13 @@ def evaluate(instance: Instance, plan: Plan) -> float:
 def vehicle_times(instance: Instance, plan: Plan) -> list[float]:
     """When the truck, and then each drone of the plan, is home."""
     _check(instance, plan)
-    truck = math.fsum(instance.truck_times[[0, *plan.truck], [*plan.truck, 0]].tolist())
+    truck = math.fsum(drives(instance, plan.truck).tolist())
     return [truck, *(math.fsum(instance.drone_times[list(trips)].tolist()) for trips in plan.drones)]
+
+
+def drives(instance: Instance, tour: Sequence[int]) -> Floats:
+    """The time of each leg of a tour, from the depot and back."""
+    return instance.truck_times[[0, *tour], [*tour, 0]]
 
 
 def proves(lower_bound: float, makespan: float) -> bool:

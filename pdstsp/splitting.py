@@ -8,7 +8,7 @@ import numpy as np
 from pdstsp.instance import Instance, Ints
 from pdstsp.kernels.packing import pack
 from pdstsp.kernels.split import TRUCK, split_order
-from pdstsp.solution import Plan, evaluate
+from pdstsp.solution import Plan, drives, evaluate
 
 EFFORT = 2_000_000
 """The steps that one split or packing may take: a fraction of a second."""
@@ -38,7 +38,7 @@ def fly_the_rest(
     away = np.ones(instance.customers + 1, dtype=bool)
     away[[0, *truck]] = False
     flown = np.flatnonzero(away)
-    driving = float(instance.truck_times[[0, *truck], [*truck, 0]].sum())
+    driving = float(drives(instance, truck).sum())
     packing = pack(instance.drone_times[flown], instance.drones, driving, cutoff, effort)
     return Plan(truck, plan_from(flown, packing.drone_of).drones), packing.settled
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdstsp.context import Context
 from pdstsp.instance import Instance, Ints
-from pdstsp.solution import Plan, evaluate
+from pdstsp.solution import evaluate
 from pdstsp.splitting import EFFORT
 from pdstsp.splitting import split as split_below
 
@@ -36,10 +36,9 @@ def fast_3(instance: Instance, context: Context) -> None:
 def _descend(instance: Instance, context: Context, moves: Callable[[int], Iterator[_Move]]) -> None:
     """Take each improving move at once and go on with the next, until a whole loop finds none."""
     order = np.array(context.tour(), dtype=np.int64)
-    plan: Plan | None = context.split(order.tolist())
-    assert plan is not None
-    context.offer(plan)
-    makespan, improved = evaluate(instance, plan), True
+    first = context.split(order.tolist())
+    context.offer(first)
+    makespan, improved = evaluate(instance, first), True
     while improved:
         improved = False
         for move in moves(len(order)):

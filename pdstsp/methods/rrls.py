@@ -1,7 +1,6 @@
 """`rrls`: the paper's random restart local search. It alternates between choosing the flights along a sequence and
 shortening the truck's tour with LKH, and restarts when LKH finds no shorter tour."""
 
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,7 +9,7 @@ from pdstsp.context import Context
 from pdstsp.instance import Instance
 from pdstsp.kernels.insertion import with_everyone
 from pdstsp.methods.options import AtLeast
-from pdstsp.solution import Plan
+from pdstsp.solution import Plan, drives
 
 _SMALL = 20
 _LKH_TRIALS = 10
@@ -48,16 +47,12 @@ def rrls(
         if context.should_stop():
             return
         sequence = context.tour(plan.truck, trials=_LKH_TRIALS)
-        if _length(instance, sequence) < _length(instance, plan.truck) * (1 - 1e-9):
+        if drives(instance, sequence).sum() < drives(instance, plan.truck).sum() * (1 - 1e-9):
             continue
         if context.makespan < known and context.incumbent:  # another worker's plan
             sequence, known = list(context.incumbent.truck), context.makespan
         else:
             sequence = restart() if large else _random_subtour(instance, context, len(plan.truck))
-
-
-def _length(instance: Instance, tour: Sequence[int]) -> float:
-    return float(instance.truck_times[[0, *tour], [*tour, 0]].sum())
 
 
 def _random_subtour(instance: Instance, context: Context, size: int = 0) -> list[int]:

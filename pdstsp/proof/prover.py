@@ -22,8 +22,6 @@ _MOST_EDGES = 200_000
 def quick_bound(instance: Instance) -> float:
     """Each customer costs the truck at least its shortest way in, or the drones its flight. Any weighted mean of these
     two sums is a bound, and so is the quicker way to serve any one customer."""
-    if instance.customers == 0:
-        return 0.0
     times = instance.truck_times
     arrivals = np.array([np.partition(column, 1)[1] for column in times.T])[1:]  # the least is the diagonal's zero
     flights = instance.drone_times[1:] if instance.drones else np.full(instance.customers, np.inf)

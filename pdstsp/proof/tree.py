@@ -16,7 +16,7 @@ from pdstsp.proof.cuts import connectivity_cuts, violated_cuts
 from pdstsp.proof.graph import Graph, load_row
 from pdstsp.proof.relaxation import Prices, Relaxation
 from pdstsp.proof.target import Target
-from pdstsp.solution import Plan
+from pdstsp.solution import Plan, drives
 from pdstsp.splitting import fly_the_rest
 
 _MOST_MISFITS = 40
@@ -107,7 +107,7 @@ class Tree(Callbacks):
                 Plan(tour, [self._flyable[values[columns] > 0].tolist() for columns in self._flights.T])
             )
         target = self._current_target()
-        if self._instance.truck_times[[0, *tour], [*tour, 0]].sum() > target.makespan:
+        if drives(self._instance, tour).sum() > target.makespan:
             edges = graph.nodes + np.flatnonzero(values[graph.nodes : graph.nodes + len(graph.tails)])
             return [row((edges, 1), upper=values[edges].sum() - 1)]
         if not self._pooled and not settled:
