@@ -4,7 +4,6 @@ import pickle
 import socket
 import threading
 import time
-import traceback
 from collections import deque
 
 import psutil
@@ -214,9 +213,8 @@ def explain(error: BaseException, method: Method | None = None) -> str:
         text = str(error)
     else:
         text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    path = method.name.rpartition(":")[0] if method else None
-    if lines := [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == path]:
-        text += f" ({path}, line {lines[-1]})"
+    if method and (place := method.place_of(error)):
+        text += f" ({place})"
     return " ".join(scrub(text).split())[:2000].encode(errors="backslashreplace").decode()
 
 

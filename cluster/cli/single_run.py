@@ -3,7 +3,6 @@
 import json
 import sys
 import time
-import traceback
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -90,9 +89,7 @@ def _best_so_far(blank: Result, watcher: Watcher) -> Result:
 
 def _explained(error: BaseException, method: Method) -> str:
     """The cause, with the line of a user's own file where there is one."""
-    file = method.name.rpartition(":")[0]
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    place = f"{file}, line {lines[-1]}" if lines else method.name
+    place = method.place_of(error) or method.name
     if isinstance(error, PlanError):
         return f"{place}: infeasible plan: {error}"
     return f"{place}: {error}" if isinstance(error, SolverError) else f"{place}: {type(error).__name__}: {error}"

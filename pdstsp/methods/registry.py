@@ -7,6 +7,7 @@ from functools import cache
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
+from traceback import walk_tb
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -58,6 +59,10 @@ class Method:
     def source_checksum(self) -> str | None:
         return None if self.source is None else sha256(self.source).hexdigest()
 
+    def place_of(self, error: BaseException) -> str | None:
+        """A user's file and the last line there that ran, if the error passed through it."""
+        return _place_in(self.name.rpartition(":")[0], error)
+
     def prepare(self) -> None:
         """Import and compile all that the method needs. Call it before the clock starts; it is quick when repeated."""
         from pdstsp.methods.warm_up import warm_up
@@ -100,7 +105,7 @@ def _function(name: str, source: bytes | None) -> Callable[..., Any]:
     try:
         module = import_module(place) if source is None else _module_from(place, source)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{place}{_line_of(error, place)}: {type(error).__name__}: {error}") from None
+        raise InputError(f"{_place_in(place, error) or place}: {type(error).__name__}: {error}") from None
     functions = {key: value for key, value in vars(module).items() if callable(value)}
     if attribute not in functions:
         raise InputError(f"{place}: {unknown('function', attribute, functions)}")
@@ -115,10 +120,6 @@ def _module_from(path: str, source: bytes) -> ModuleType:
     return module
 
 
-def _line_of(error: BaseException, path: str) -> str:
-    place, trace = "", error.__traceback__
-    while trace is not None:
-        if trace.tb_frame.f_code.co_filename == path:
-            place = f", line {trace.tb_lineno}"
-        trace = trace.tb_next
-    return place
+def _place_in(path: str, error: BaseException) -> str | None:
+    lines = [line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == path]
+    return f"{path}, line {lines[-1]}" if lines else None
