@@ -42,30 +42,19 @@ def generate(
     decimal: flags.Decimal = None,
 ) -> None:
     """Write an instance as JSON: a seeded random one, or any file with the depot, drones and speeds that you choose."""
-    from dataclasses import asdict
-
     from pdstsp.benchmarks.random_instances import random_instance
     from pdstsp.formats.draft import Overrides
     from pdstsp.loading import load
 
-    overrides = Overrides(
-        drones=drones,
-        truck_speed=truck_speed,
-        drone_speed=drone_speed,
-        endurance=endurance,
-        depot=depot,
-        eligible=eligible,
-        metric=metric,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    given = flags.given(locals())
+    overrides = Overrides(**given)
     if (count or 1) > 1 and (output is None or output.suffix.lower() == ".json"):
         raise InputError("--count writes several files, so --output must name a folder")
     if source is not None:
         random_flags = {"customers": customers, "recipe": recipe, "pattern": pattern, "seed": seed, "count": count}
         for flag in (flag for flag, value in random_flags.items() if value is not None):
             raise InputError(f"{source}: --{flag} cannot apply: it is for random maps")
-        _write(load(source, **asdict(overrides)), output, force)
+        _write(load(source, **given), output, force)
         return
     if customers is None:
         raise InputError("give a file to convert, or --customers N for a random map")

@@ -20,3 +20,10 @@ Eligible = Annotated[
 Metric = Annotated[str | None, _option("--metric", "NAME", "The truck's distances: manhattan or euclidean.")]
 Encoding = Annotated[str | None, _option("--encoding", "NAME", "The file's text encoding, such as cp1250.")]
 Decimal = Annotated[str | None, _option("--decimal", "MARK", "point or comma: how to read 1.234 and 1,234.")]
+
+_NAMES = ("drones", "truck_speed", "drone_speed", "endurance", "depot", "eligible", "metric", "encoding", "decimal")
+
+
+def given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of these options that the user set, from a command's `locals()`."""
+    return {name: arguments[name] for name in _NAMES if arguments[name] is not None}

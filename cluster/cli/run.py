@@ -71,8 +71,6 @@ def run(
     stopper = Stopper(None if deadline is None else parse_duration(deadline, "--deadline"))
     from pdstsp.benchmarks import ALL_BENCHMARKS
 
-    overrides = {"drones": drones, "truck_speed": truck_speed, "drone_speed": drone_speed, "endurance": endurance}
-    reading = {"depot": depot, "eligible": eligible, "metric": metric, "encoding": encoding, "decimal": decimal}
     flags = Request(
         common=Block(
             targets=tuple(targets or ()),
@@ -85,7 +83,7 @@ def run(
         backend=backend,
         share=False if no_share else None,
         generated=generated,
-        overrides={key: value for key, value in (overrides | reading).items() if value is not None},
+        overrides=file_flags.given(locals()),
     )
     for name, value in {"--out": out, "--address": address, "--lkh": lkh, "--backend": backend}.items():
         if value is not None and not value.strip():

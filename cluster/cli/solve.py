@@ -44,18 +44,7 @@ def solve(
         from pdstsp import plotting
 
         plotting.check_plot_path(plot)
-    instance = load(
-        target,
-        drones=drones,
-        truck_speed=truck_speed,
-        drone_speed=drone_speed,
-        endurance=endurance,
-        depot=depot,
-        eligible=eligible,
-        metric=metric,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    instance = load(target, **flags.given(locals()))
     print(describe(instance), file=sys.stderr if as_json else sys.stdout, flush=True)
     with redirect_stdout(sys.stderr):  # what a user's method prints is no part of the result
         chosen = registry.resolve(method, parse_options(option or [], [method])[method])

@@ -28,7 +28,7 @@ def verify(
     decimal: flags.Decimal = None,
 ) -> None:
     """Re-evaluate every row of a campaign, or anyone's plan for an instance."""
-    given = {name: value for name, value in locals().items() if name not in ("target", "plan") and value is not None}
+    given = flags.given(locals())
     if plan is None and given:
         raise InputError(f"--{next(iter(given)).replace('_', '-')} applies to verify INSTANCE PLAN, not to a campaign")
     passed = _verify_campaign(target) if plan is None else _verify_plan(target, plan, given)
