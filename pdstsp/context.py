@@ -10,7 +10,7 @@ import numpy as np
 from pdstsp.errors import SolverError
 from pdstsp.frontier import Exchange
 from pdstsp.instance import Floats, Instance
-from pdstsp.solution import TOLERANCE, Plan, evaluate, proves
+from pdstsp.solution import TOLERANCE, Plan, evaluate, in_full, proves
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.model import Callbacks, Model, NotBuilt
 
@@ -126,8 +126,7 @@ class Context(ABC):
         makespan = evaluate(self._instance, plan)
         if makespan >= self._makespan * (1 - 1e-12):
             return False
-        flying = [trips for trips in plan.drones if trips]
-        self._incumbent = Plan(plan.truck, flying + [()] * (self._instance.drones - len(flying)))
+        self._incumbent = in_full(self._instance, plan)
         self._makespan, self._incumbent_capped = makespan, plan == self._capped_plan
         return True
 

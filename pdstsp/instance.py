@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 MAX_CUSTOMERS = 10_000
-MAX_DRONES = 1_000
+MAX_DRONES = MAX_TRUCKS = 1_000
 MAX_TIME = 1e100
 
 
@@ -35,11 +35,13 @@ class Instance:
 
     `truck_times[i, j]` is the drive from i to j. `drone_times[i]` is the round trip to i: give None for the depot and
     for truck-only customers; it reads back as infinity. `coordinates` serve plots and `labels` serve printing; both
-    have one entry per node, the depot included. Raises InputError for anything else.
+    have one entry per node, the depot included. The `trucks` are identical, and each drives one tour at most. Raises
+    InputError for anything else.
     """
 
     name: str
     drones: int
+    trucks: int = 1
     truck_times: Floats
     drone_times: Floats
     coordinates: Floats | None
@@ -58,6 +60,7 @@ class Instance:
         *,
         coordinates: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
+        trucks: int = 1,
     ) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"an instance's name must be some text, not {name!r:.40}")
@@ -66,6 +69,7 @@ class Instance:
             state = {
                 "name": name,
                 "drones": checked_drones(drones),
+                "trucks": checked_trucks(trucks),
                 "truck_times": _drives(truck_times, len(flights)),
                 "drone_times": flights,
                 "coordinates": None if coordinates is None else _points(coordinates, len(flights)),
@@ -94,7 +98,8 @@ class Instance:
         return hash((self.name, self.checksum))
 
     def __repr__(self) -> str:
-        return f"Instance({self.name!r}, customers={self.customers}, drones={self.drones})"
+        fleet = f", trucks={self.trucks}" * (self.trucks > 1)
+        return f"Instance({self.name!r}, customers={self.customers}, drones={self.drones}{fleet})"
 
     @property
     def customers(self) -> int:
@@ -114,7 +119,8 @@ class Instance:
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of all that decides a plan's cost."""
-        digest = sha256(f"{self.customers},{self.drones},".encode())
+        fleet = f"{self.trucks} trucks," * (self.trucks > 1)
+        digest = sha256(f"{self.customers},{self.drones},{fleet}".encode())
         digest.update(self.truck_times.astype("<f8", copy=False).data)
         digest.update(self.drone_times.astype("<f8", copy=False).data)
         return digest.hexdigest()
@@ -125,9 +131,18 @@ class Instance:
 
 def checked_drones(drones: Any) -> int:
     """The number of drones, if it is within the limits."""
-    if isinstance(drones, bool) or not isinstance(drones, Integral) or not 0 <= int(drones) <= MAX_DRONES:
-        raise InputError(f"drones must be a whole number from 0 to {MAX_DRONES:,}, not {drones!r:.40}")
-    return int(drones)
+    return _count(drones, "drones", 0, MAX_DRONES)
+
+
+def checked_trucks(trucks: Any) -> int:
+    """The number of trucks, if it is within the limits."""
+    return _count(trucks, "trucks", 1, MAX_TRUCKS)
+
+
+def _count(value: Any, vehicles: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{vehicles} must be a whole number from {least} to {most:,}, not {value!r:.40}")
+    return int(value)
 
 
 def check_size(customers: int) -> None:

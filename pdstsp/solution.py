@@ -5,6 +5,7 @@ import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from pdstsp.errors import PlanError
@@ -14,16 +15,47 @@ TOLERANCE = 1e-6
 """The relative difference within which a bound proves a plan, and a value matches a reference."""
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Plan:
-    """The truck's customers in order, without the depot, and the customers of each drone."""
+    """Each truck's customers in order, without the depot, and the customers of each drone.
+
+    Give `truck` for one tour or `trucks` for several. Either way `trucks` lists them all, and `truck` is the first.
+    """
 
     truck: tuple[int, ...]
     drones: tuple[tuple[int, ...], ...]
+    _further_tours = ()  # no field, so that a plan still unpacks into these two
 
-    def __init__(self, truck: Iterable[int], drones: Iterable[Iterable[int]] = ()) -> None:
-        object.__setattr__(self, "truck", _customers(truck, "the truck"))
-        object.__setattr__(self, "drones", tuple(_customers(trips, "each drone") for trips in drones))
+    def __init__(
+        self,
+        truck: Iterable[int] = (),
+        drones: Iterable[Iterable[int]] = (),
+        *,
+        trucks: Iterable[Iterable[int]] | None = None,
+    ) -> None:
+        tours = [_customers(truck, "the truck")]
+        if trucks is not None:
+            first, tours = tours[0], _lists(trucks, "truck") or [()]
+            if first and first != tours[0]:
+                raise PlanError("truck must be the first tour of trucks, or be left out")
+        object.__setattr__(self, "truck", tours[0])
+        object.__setattr__(self, "drones", tuple(_lists(drones, "drone")))
+        object.__setattr__(self, "_further_tours", tuple(tours[1:]))
+
+    @property
+    def trucks(self) -> tuple[tuple[int, ...], ...]:
+        """All the tours: at least one, though any may be empty."""
+        return self.truck, *self._further_tours
+
+    def __eq__(self, other: object) -> bool:
+        return (self.trucks, self.drones) == (other.trucks, other.drones) if isinstance(other, Plan) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.trucks, self.drones))
+
+    def __repr__(self) -> str:
+        tours = f"trucks={self.trucks}" if self._further_tours else f"truck={self.truck}"
+        return f"Plan({tours}, drones={self.drones})"
 
 
 def evaluate(instance: Instance, plan: Plan) -> float:
@@ -32,10 +64,20 @@ def evaluate(instance: Instance, plan: Plan) -> float:
 
 
 def vehicle_times(instance: Instance, plan: Plan) -> list[float]:
-    """When the truck, and then each drone of the plan, is home."""
+    """When each truck of the plan, and then each of its drones, is home."""
     _check(instance, plan)
-    truck = math.fsum(drives(instance, plan.truck).tolist())
-    return [truck, *(math.fsum(instance.drone_times[list(trips)].tolist()) for trips in plan.drones)]
+    trucks = [math.fsum(drives(instance, tour).tolist()) for tour in plan.trucks]
+    return [*trucks, *(math.fsum(instance.drone_times[list(trips)].tolist()) for trips in plan.drones)]
+
+
+def in_full(instance: Instance, plan: Plan) -> Plan:
+    """The same feasible plan with one list for each vehicle of the instance, the idle ones last."""
+
+    def padded(routes: tuple[tuple[int, ...], ...], vehicles: int) -> list[tuple[int, ...]]:
+        busy = [route for route in routes if route]
+        return busy + [()] * (vehicles - len(busy))
+
+    return Plan(trucks=padded(plan.trucks, instance.trucks), drones=padded(plan.drones, instance.drones))
 
 
 def drives(instance: Instance, tour: Sequence[int]) -> Floats:
@@ -55,13 +97,21 @@ def _customers(values: Iterable[Any], vehicle: str) -> tuple[int, ...]:
         raise PlanError(f"{vehicle} needs a list of whole customer numbers, not {values!r:.60}") from None
 
 
+def _lists(routes: Iterable[Iterable[Any]], vehicle: str) -> list[tuple[int, ...]]:
+    if not isinstance(routes, Iterable):
+        raise PlanError(f"{vehicle}s needs one list of customers for each {vehicle}, not {routes!r:.60}")
+    return [_customers(route, f"each {vehicle}") for route in routes]
+
+
 def _check(instance: Instance, plan: Plan) -> None:
     if not isinstance(plan, Plan):
         raise PlanError(f"expected a pdstsp.Plan, not {type(plan).__name__}")
     if (flying := sum(map(bool, plan.drones))) > instance.drones:
         raise PlanError(f"the plan flies {flying} drones, but the instance has {instance.drones}")
+    if (driving := sum(map(bool, plan.trucks))) > instance.trucks:
+        raise PlanError(f"the plan drives {driving} trucks, but the instance has {instance.trucks}")
     flown = [customer for trips in plan.drones for customer in trips]
-    served = Counter([*plan.truck, *flown])
+    served = Counter(chain(*plan.trucks, flown))
     everyone = set(range(1, instance.customers + 1))
     faults = {
         f"no such customer (they are 1 to {instance.customers}; 0 is the depot)": served.keys() - everyone,
