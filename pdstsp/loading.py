@@ -27,6 +27,7 @@ def load(
     name_or_path: str | os.PathLike[str],
     *,
     drones: int | None = None,
+    trucks: int | None = None,
     truck_speed: float | None = None,
     drone_speed: float | None = None,
     endurance: float | None = None,
@@ -43,6 +44,7 @@ def load(
     """
     overrides = Overrides(
         drones=drones,
+        trucks=trucks,
         truck_speed=truck_speed,
         drone_speed=drone_speed,
         endurance=endurance,
@@ -94,6 +96,7 @@ def describe(instance: Instance) -> str:
     """One line of all that was assumed."""
     plain = (
         f"{counted(instance.customers, 'customer')}, {len(instance.eligible)} eligible for drones",
+        *([counted(instance.trucks, "truck")] if instance.trucks > 1 else []),
         counted(instance.drones, "drone"),
         "times from its matrices (no speeds or metric)",
         "depot node 0",
@@ -133,7 +136,9 @@ def _expand(target: str) -> Sequence[str | Path]:
     matches = [item for item in listed().values() if fnmatchcase(item.name, target)]
     if not matches:
         raise InputError(f"{printable(target)}: this pattern matches no instance and no file")
-    return [item.name for item in matches if item.published] or [item.name for item in matches]
+    matches = [item for item in matches if item.published] or matches
+    # `att48-*` is the map's instances with one truck, which every method solves, and `att48-t*` is its fleets.
+    return [item.name for item in matches if item.suite != "fleet"] or [item.name for item in matches]
 
 
 def _instances_in(path: Path) -> list[Path]:

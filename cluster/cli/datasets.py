@@ -9,7 +9,9 @@ from pdstsp.errors import unknown
 
 app = typer.Typer(help="List, download or add the published instances.", no_args_is_help=True)
 
-Suites = Annotated[list[str] | None, typer.Argument(metavar="[SUITE]...", help="mc10, mc20, tsplib or large.")]
+Suites = Annotated[
+    list[str] | None, typer.Argument(metavar="[SUITE]...", help="mc10, mc20, tsplib, medium, large or fleet.")
+]
 
 
 @app.command("list")
@@ -34,7 +36,7 @@ def fetch(suites: Suites = None) -> None:
     """Download the archives of these suites (default: all), unless they are here already."""
     from pdstsp.benchmarks import archives
 
-    for archive in dict.fromkeys(map(archives.archive_of, _checked(suites))):
+    for archive in dict.fromkeys(archive for suite in _checked(suites) for archive in archives.archives_for(suite)):
         print(f"{archive.file}: {archives.find(archive) or archives.fetch(archive)}")
 
 
@@ -61,12 +63,13 @@ def _print_overview() -> None:
     from pdstsp.benchmarks import archives
     from pdstsp.benchmarks.catalogue import AUTHORS, SUITES, listed
 
-    row = "{:<8}{:>9}  {:<11}{:<30}{}".format
+    row = "{:<8}{:>9}  {:<11}{:<41}{}".format
     print(row("suite", "instances", "customers", "authors", "archive"))
     for suite in SUITES:
         sizes = [item.customers for item in listed().values() if item.published and item.suite == suite]
         span = "-".join(map(str, sorted({min(sizes), max(sizes)})))
-        print(row(suite, len(sizes), span, AUTHORS[suite], archives.archive_of(suite).file))
+        files = ", ".join(archive.file for archive in archives.archives_for(suite))
+        print(row(suite, len(sizes), span, AUTHORS[suite], files))
     for archive in archives.archives():
         place = archives.find(archive) or "not on this machine; use `datasets fetch` or `datasets add FILE`"
         print(f"\n{archive.file}: {place}\n  from {archive.url}\n  SHA-256 {archive.sha256}")

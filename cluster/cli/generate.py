@@ -58,11 +58,9 @@ def generate(
 
 def _write(instance: "Instance", output: Path | None, force: bool, matrix: bool) -> None:
     from pdstsp.formats import to_json
-    from pdstsp.instance import Instance
     from pdstsp.loading import describe, warning_lines
 
-    times = instance.name, instance.drones, instance.truck_times, instance.drone_times
-    text = to_json(Instance(*times, coordinates=instance.coordinates, labels=instance.labels) if matrix else instance)
+    text = to_json(instance, matrix=matrix)
     if output is None:
         sys.stdout.write(text)
     else:

@@ -9,12 +9,13 @@ import typer
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "drones": (int, "N", "Number of drones."),
-    "truck_speed": (float, "V", "The truck's speed: time is distance / speed."),
+    "trucks": (int, "N", "Number of trucks. Each drives one tour at most."),
+    "truck_speed": (float, "V", "The trucks' speed: time is distance / speed."),
     "drone_speed": (float, "V", "The drones' speed, in the same unit."),
     "endurance": (float, "T", "The longest round trip that a drone can fly."),
     "depot": (str, "WHERE", "centre, corner, a point X,Y, or the name or id of a row."),
     "eligible": (str, "PERCENT", "The share of customers that drones may serve: the nearest ones."),
-    "metric": (str, "NAME", "The truck's distances: manhattan or euclidean."),
+    "metric": (str, "NAME", "The trucks' distances: manhattan or euclidean."),
     "encoding": (str, "NAME", "The file's text encoding, such as cp1250."),
     "decimal": (str, "MARK", "point or comma: how to read 1.234 and 1,234."),
 }

@@ -31,7 +31,9 @@ Texts = list[str] | None
 def run(
     targets: Targets = None,
     all_benchmarks: Annotated[bool, _flag("--all-benchmarks", _WHAT, "mc10, mc20 and tsplib: 810 instances.")] = False,
-    suite: Annotated[Texts, _flag("--suite", _WHAT, "mc10, mc20, tsplib or large. Repeatable.", "NAME")] = None,
+    suite: Annotated[
+        Texts, _flag("--suite", _WHAT, "mc10, mc20, tsplib, medium, large or fleet. Repeatable.", "NAME")
+    ] = None,
     smoke: Annotated[bool, _flag("--smoke", _WHAT, "A short trial that needs no network, licence or data.")] = False,
     generated: Annotated[bool, _flag("--generated", _WHAT, "Generated stand-ins for published instances.")] = False,
     preset: Annotated[str | None, _flag("--preset", _WHAT, "paper: the paper's protocol.", "NAME")] = None,

@@ -15,7 +15,13 @@ from pdstsp.methods.registry import NAMES
 from pdstsp.solvers.engines import BACKENDS
 
 _BLOCK_KEYS = ("instances", "suites", "methods", "time_limit", "seed", "seeds")
-_OVERRIDES: dict[str, Any] = {"drones": int, "truck_speed": float, "drone_speed": float, "endurance": float}
+_OVERRIDES: dict[str, Any] = {
+    "drones": int,
+    "trucks": int,
+    "truck_speed": float,
+    "drone_speed": float,
+    "endurance": float,
+}
 _TOP_KEYS = (*_BLOCK_KEYS, "backend", "share", "certify", "generated", "variants", "jobs", *_OVERRIDES)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes", dict: "a table"}
 _HEADER = re.compile(r"\s*\[\[?([^\[\]=,]+)\]\]?\s*(#.*)?$")

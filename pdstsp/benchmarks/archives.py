@@ -36,6 +36,11 @@ def archive_of(suite: str) -> Archive:
     return next(archive for archive in archives() if suite in archive.suites)
 
 
+def archives_for(suite: str) -> list[Archive]:
+    """All that the suite needs: `fleet` has maps of its own, and those of `tsplib`."""
+    return [archive_of(source) for source in (("tsplib", suite) if suite == "fleet" else (suite,))]
+
+
 def cache_folder() -> Path:
     return user_cache_path("pdstsp-cluster") / "archives"
 

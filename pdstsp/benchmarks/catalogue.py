@@ -6,15 +6,18 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-SUITES = ("mc10", "mc20", "tsplib", "large")
+SUITES = ("mc10", "mc20", "tsplib", "medium", "large", "fleet")
 ALL_BENCHMARKS = ("mc10", "mc20", "tsplib")
 SMOKE_NAMES = ("gen-mc10-050-1", "gen-mc10-080-2", "gen-mc10-110-3", "gen-tsp14-80-2-1-1", "gen-tsp16-60-2-2-2")
 AUTHORS = {
     "mc10": "Murray and Chu (2015)",
     "mc20": "Murray and Chu (2015)",
     "tsplib": "Mbiadou Saleu et al. (2018)",
+    "medium": "Nguyen et al. (4OR)",
     "large": "Nguyen et al. (4OR)",
+    "fleet": "Raj et al.; Mbiadou Saleu et al. (2022)",
 }
+_CMT_CUSTOMERS = {"CMT1": 50, "CMT2": 75, "CMT3": 100, "CMT4": 150, "CMT5": 199}
 
 
 class Listed(NamedTuple):
@@ -22,6 +25,25 @@ class Listed(NamedTuple):
     suite: str
     customers: int
     published: bool
+
+
+class FleetName(NamedTuple):
+    """The parts of a name such as `att48-t2-d4`, which is published or generated."""
+
+    base: str
+    trucks: int
+    drones: int
+
+    @classmethod
+    def of(cls, name: str) -> "FleetName":
+        base, trucks, drones = name.rsplit("-", 2)
+        return cls(base, int(trucks.removeprefix("t")), int(drones.removeprefix("d")))
+
+    @property
+    def one_truck(self) -> str | None:
+        """The instance that Raj et al. give more vehicles. None for a CVRPLIB map and its stand-in."""
+        name = f"{self.base}-80-2-1-1"
+        return name if name in _rows() or self.base.startswith("gen-tsp") else None
 
 
 def datasets_folder() -> Path:
@@ -35,6 +57,19 @@ def reference(name: str) -> float | None:
     """The optimum or best known value of a published instance. It serves reports and tests, never a method."""
     row = _rows().get(name, ("", {}))[1]
     return row.get("optimum", row.get("best_known"))
+
+
+def published_bound(name: str) -> float | None:
+    """The lower bound that is published beside a best known value. Like `reference`, it never serves a method."""
+    return _rows().get(name, ("", {}))[1].get("lower_bound")
+
+
+def reference_slack(name: str) -> float:
+    """How far rounding may have moved the reference value and the published bound: `fleet` has only two decimals.
+
+    This tolerance is absolute. The relative 1e-6 applies to every instance.
+    """
+    return 0.005 if _rows().get(name, ("", {}))[0] == "fleet" else 0.0
 
 
 def paper_columns(name: str) -> dict[str, float]:
@@ -64,19 +99,26 @@ def stand_ins() -> dict[str, str]:
             folder, drones = settings.split("-")
             number = folders[suite].setdefault(folder, len(folders[suite]) + 1)
             names[name] = f"gen-{suite}-{number:03}-{drones}"
+        elif suite == "fleet":
+            fleet = FleetName.of(name)
+            # Some CVRPLIB maps have the same size and fleet, so the name keeps the letter of the map's family.
+            kind = f"tsp{_customers(name)}" if fleet.one_truck else f"vrp{_customers(name)}{name[0].lower()}"
+            names[name] = f"gen-{kind}-t{fleet.trucks}-d{fleet.drones}"
         else:
             names[name] = f"gen-{'map' if base.isdigit() else 'tsp'}{_customers(name)}-{settings}"
     return names
 
 
 def _customers(name: str) -> int:
-    return int(re.findall("[0-9]+", name)[0])
+    """The first number in the name. CVRPLIB's `E-n51-k5` counts the depot too, and its CMT maps are just numbered."""
+    base = name.partition("-")[0]
+    return _CMT_CUSTOMERS.get(base) or int(re.findall("[0-9]+", name)[0]) - name.startswith(f"{base}-n")
 
 
 @cache
 def _rows() -> dict[str, tuple[str, dict[str, float]]]:
     rows = {}
-    for table in ("murray_chu", "tsplib", "large"):
+    for table in ("murray_chu", "tsplib", "medium", "large", "fleet"):
         with (datasets_folder() / f"{table}.csv").open(newline="", encoding="utf-8") as file:
             for row in csv.DictReader(file):
                 name = row.pop("instance")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from pdstsp.benchmarks import generators
-from pdstsp.benchmarks.catalogue import SMOKE_NAMES, Listed, listed
+from pdstsp.benchmarks.catalogue import SMOKE_NAMES, FleetName, Listed, listed
 from pdstsp.benchmarks.published import published_draft
 from pdstsp.formats.building import build
 from pdstsp.formats.draft import Draft, Overrides
@@ -46,6 +46,13 @@ def smoke_entries() -> list[Entry]:
 def _generated_draft(item: Listed) -> Draft:
     _, base, *settings = item.name.split("-")
     size = item.customers
+    if item.suite == "fleet":
+        vehicles = FleetName.of(item.name)
+        if vehicles.one_truck:
+            draft = _generated_draft(listed()[vehicles.one_truck])
+        else:
+            draft = replace(generators.saleu(size, base, eligible=100), drone_speed=1.0)
+        return replace(draft, trucks=vehicles.trucks, drones=vehicles.drones)
     if base.startswith("mc"):
         # 120 maps: four shares within range, by three depots, by ten draws.
         number, drones = map(int, settings)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from zipfile import ZipFile
 
 from pdstsp.benchmarks.archives import Archive, archive_of, obtain
+from pdstsp.benchmarks.catalogue import FleetName
 from pdstsp.formats import murray_chu
 from pdstsp.formats.draft import Draft
 from pdstsp.formats.recognition import read_draft
@@ -26,6 +27,10 @@ def published_draft(suite: str, name: str) -> Draft:
         percent, speed, drones, depot = settings
         draft = _file(archive, f"Instances/Instances_{base}/{base}_{int(depot) - 1}_{percent}.csv")
         draft = replace(draft, drones=int(drones), truck_speed=1.0, drone_speed=float(speed))
+    elif suite == "fleet":
+        fleet = FleetName.of(name)
+        draft = published_draft("tsplib", fleet.one_truck) if fleet.one_truck else _cvrplib(archive, fleet.base)
+        draft = replace(draft, trucks=fleet.trucks, drones=fleet.drones)
     else:
         file = f"new/{name}" if base.isdigit() else f"tsplib/{base}.tsp-{'-'.join(settings)}"
         draft = _file(archive, f"{_LARGE}/instances/{file}.txt")
@@ -35,6 +40,11 @@ def published_draft(suite: str, name: str) -> Draft:
 def published_plans() -> Source:
     """bks.txt: the plans of Nguyen et al. for `tsplib` and `large`."""
     return _member(archive_of("large"), f"{_LARGE}/bks.txt")
+
+
+def _cvrplib(archive: Archive, base: str) -> Draft:
+    """Everyone is eligible. That trucks and drones both go at speed 1 is our inference from the published values."""
+    return replace(_file(archive, f"saleu-2022/{base}.vrp"), truck_speed=1.0, drone_speed=1.0)
 
 
 @lru_cache(maxsize=512)

@@ -11,7 +11,7 @@ from pdstsp.formats.depots import with_depot_first
 from pdstsp.formats.draft import GREAT_CIRCLE, Draft, Overrides, percentage
 from pdstsp.instance import Floats, Geometry, Instance, check_size
 
-_DEFAULTS = {"drones": 1, "truck_speed": 1.0, "drone_speed": 2.0}
+_DEFAULTS = {"drones": 1, "trucks": 1, "truck_speed": 1.0, "drone_speed": 2.0}
 _METRICS = {
     "manhattan": "Manhattan distances for the truck and Euclidean for drones",
     "euclidean": "Euclidean distances",
@@ -46,12 +46,22 @@ def build(draft: Draft, name: str, overrides: Overrides = _NO_OVERRIDES) -> Inst
     flights = np.where(travel.flights > (math.inf if endurance is None else endurance), math.inf, travel.flights)
     flights[truck_only] = math.inf
     drones, by_default = _setting(draft, overrides, "drones")
+    trucks, trucks_by_default = _setting(draft, overrides, "trucks")
     try:
-        instance = Instance(name, int(drones), travel.drives, flights, coordinates=draft.points, labels=_labels(draft))
+        instance = Instance(
+            name,
+            int(drones),
+            travel.drives,
+            flights,
+            coordinates=draft.points,
+            labels=_labels(draft),
+            trucks=int(trucks),
+        )
     except InputError as error:
         raise InputError(f"{draft.place}: {str(error).removeprefix(f'{name}: ')}") from None
     assumed = (
         f"{counted(instance.customers, 'customer')}, {len(instance.eligible)} eligible for drones{eligibility}",
+        *([counted(instance.trucks, "truck") + trucks_by_default] if trucks > 1 or draft.is_for_a_fleet else []),
         counted(instance.drones, "drone") + by_default,
         *travel.assumed,
         *([] if endurance is None else [f"endurance {endurance:.10g}"]),
@@ -62,6 +72,9 @@ def build(draft: Draft, name: str, overrides: Overrides = _NO_OVERRIDES) -> Inst
     geometry = None if travel.rule is None else Geometry(*travel.rule, endurance, tuple(truck_only))
     cautions = draft.units.cautions if draft.units else {}
     warnings = (*draft.warnings, *(text for key, text in cautions.items() if getattr(overrides, key) is not None))
+    if draft.is_for_a_fleet and trucks_by_default:
+        cause = "one truck is assumed, whatever the file's name or comment says; for more, give --trucks"
+        warnings += (f"{draft.place}: {cause}",)
     instance.__setstate__({"_assumed": assumed, "_warnings": warnings, "_geometry": geometry})
     return instance
 

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from pdstsp.errors import InputError, unknown
-from pdstsp.instance import Floats, checked_drones
+from pdstsp.instance import Floats, checked_drones, checked_trucks
 
 PLANE_METRICS = ("manhattan", "euclidean")
 GREAT_CIRCLE = "great-circle"
@@ -51,6 +51,9 @@ class Draft:
     unclear: dict[int, str] = field(default_factory=dict)
     """Rows with no readable eligibility, each with the error to raise if it turns out to matter."""
     drones: int | None = None
+    trucks: int | None = None
+    is_for_a_fleet: bool = False
+    """The layout is one for several trucks, so that even a single truck is worth saying."""
     truck_speed: float | None = None
     drone_speed: float | None = None
     endurance: float | None = None
@@ -74,6 +77,7 @@ class Overrides:
     """The user's flags, checked. None leaves the choice to the file."""
 
     drones: int | None = None
+    trucks: int | None = None
     truck_speed: float | None = None
     drone_speed: float | None = None
     endurance: float | None = None
@@ -86,6 +90,8 @@ class Overrides:
     def __post_init__(self) -> None:
         if self.drones is not None:
             checked_drones(self.drones)
+        if self.trucks is not None:
+            checked_trucks(self.trucks)
         for name in ("truck_speed", "drone_speed"):
             if getattr(self, name) is not None:
                 checked_speed(flag(name), getattr(self, name))
@@ -120,12 +126,6 @@ def checked_speed(what: str, value: Any) -> float:
     if not _is_real(value) or not 1e-30 <= value <= 1e30:
         raise InputError(f"{what} must be a positive number (1e-30 to 1e30), not {value!r:.40}")
     return float(value)
-
-
-def checked_trucks(value: Any) -> int:
-    if not _is_real(value) or value != 1:
-        raise InputError(f"the number of trucks is {value!r:.40}, but only problems with one truck can be solved")
-    return 1
 
 
 def checked_endurance(what: str, value: Any) -> float:

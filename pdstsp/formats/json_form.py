@@ -10,28 +10,31 @@ import numpy as np
 
 from pdstsp.errors import InputError, unknown
 from pdstsp.formats.building import build
-from pdstsp.formats.draft import GREAT_CIRCLE, PLANE_METRICS, Draft, checked_endurance, checked_speed, checked_trucks
+from pdstsp.formats.draft import GREAT_CIRCLE, PLANE_METRICS, Draft, checked_endurance, checked_speed
 from pdstsp.formats.headings import DEPOT_WORDS
 from pdstsp.formats.json_text import number_list, read_object
 from pdstsp.formats.table import MAX_COORDINATE, keyword
 from pdstsp.formats.text import Source
 from pdstsp.formats.units import Stated, bracketed, time_unit, with_units
-from pdstsp.instance import Floats, Instance, check_size, checked_drones
+from pdstsp.instance import Floats, Instance, check_size, checked_drones, checked_trucks
 
 _COORDINATE_FORM = ("metric", "truck_speed", "drone_speed", "truck_only")
 
 
-def to_json(instance: Instance) -> str:
-    """The coordinate form if the times follow from coordinates, else the matrix form."""
+def to_json(instance: Instance, *, matrix: bool = False) -> str:
+    """The coordinate form if the times follow from coordinates, unless `matrix` asks for the matrix form."""
+    geometry = None if matrix else instance._geometry
     members: dict[str, Any] = {"name": instance.name, "drones": instance.drones}
-    if instance._geometry is not None:
-        members |= instance._geometry._asdict()
+    if instance.trucks > 1:
+        members["trucks"] = instance.trucks
+    if geometry is not None:
+        members |= geometry._asdict()
     else:
         members["drone_times"] = [time if time < math.inf else None for time in instance.drone_times.tolist()]
     members["coordinates"] = None if instance.coordinates is None else instance.coordinates.tolist()
     members["labels"] = instance.labels
     lines = [f'  "{key}": {json.dumps(value)}' for key, value in members.items() if value is not None]
-    if instance._geometry is None:
+    if geometry is None:
         rows = ",\n".join(f"    {json.dumps(row.tolist(), separators=(',', ':'))}" for row in instance.truck_times)
         lines.append(f'  "truck_times": [\n{rows}\n  ]')
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -54,7 +57,6 @@ def read_json(source: Source) -> Draft:
                 values[known[word]], lines[known[word]] = _READERS[known[word]](member.value), member.line
                 if unit := bracketed(member.key):
                     units[known[word]] = Stated(unit, member.line)
-    values.pop("trucks", None)
     is_matrix = "truck_times" in values or "drone_times" in values
     for key in ("truck_times", "drone_times") if is_matrix else ("coordinates",):
         if key not in values:
@@ -172,7 +174,7 @@ def _metric(value: Any) -> str:
 _READERS: dict[str, Callable[[Any], Any]] = {
     "name": _name,
     "drones": lambda value: checked_drones(_whole(value)),
-    "trucks": checked_trucks,
+    "trucks": lambda value: checked_trucks(_whole(value)),
     "truck_times": _drives,
     "drone_times": _flights,
     "coordinates": _points,

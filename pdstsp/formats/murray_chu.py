@@ -20,6 +20,8 @@ from pdstsp.formats.units import time_unit
 from pdstsp.instance import Floats, check_size
 
 FILES = ("tau.csv", "tauprime.csv", "Cprime.csv", "nodes.csv")
+_SETTINGS = ("drones", "trucks", "endurance")
+"""What the matrices leave open."""
 
 
 def read_murray_chu(place: str, files: Mapping[str, Source], decimal: str | None = None) -> Draft:
@@ -63,7 +65,7 @@ def _with_titles(draft: Draft, source: Source, *, lists_customers: bool) -> Draf
     titles = takewhile(lambda item: _is_title(item[1]), source.lines())
     rows = [Row(line, [text[:200]]) for line, text in titles if re.search(r"\w", text)]
     preamble = read_preamble(Table(source, " ", []), rows, draft.rows + 1)
-    if preamble.settings.keys() - {"drones", "endurance"}:
+    if preamble.settings.keys() - set(_SETTINGS):
         raise source.error("speeds and metrics cannot apply: the folder's matrices give the times")
     for row in preamble.titles:
         if any(len(word) > 1 and time_unit(word) in ("s", "h") for word in words(row.cells[0])):
@@ -89,9 +91,10 @@ def _with_nodes(draft: Draft, nodes: Draft, source: Source, *, has_list: bool) -
     return replace(
         draft,
         drones=draft.drones if nodes.drones is None else nodes.drones,
+        trucks=draft.trucks if nodes.trucks is None else nodes.trucks,
         endurance=draft.endurance if nodes.endurance in (None, MURRAY_CHU_ENDURANCE) else nodes.endurance,
         unclear={} if has_list else nodes.unclear,
-        doubts=draft.doubts | {key: text for key, text in nodes.doubts.items() if key in ("drones", "endurance")},
+        doubts=draft.doubts | {key: text for key, text in nodes.doubts.items() if key in _SETTINGS},
         warnings=tuple(warnings),
     )
 

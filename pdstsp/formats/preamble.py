@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pdstsp.errors import InputError, unknown
-from pdstsp.formats.draft import PLANE_METRICS, Draft, checked_endurance, checked_speed, checked_trucks
+from pdstsp.formats.draft import PLANE_METRICS, Draft, checked_endurance, checked_speed
 from pdstsp.formats.table import Row, Table, is_number, keyword, unbracketed, whole_number, words
 from pdstsp.formats.text import Source
 from pdstsp.formats.units import Stated, bracketed, with_units
-from pdstsp.instance import checked_drones
+from pdstsp.instance import checked_drones, checked_trucks
 
 COMMENT_MARKS = ("#", "%", "//")
 
@@ -22,7 +22,8 @@ _KEYS = {
     "metric": r"(truck|distance)?metric",
     "count": r"(num|number|nb|no|n)?(of)?(customers|nodes)|dimension|n|",
 }
-_KNOWN = "NUM DRONES, TRUCK SPEED, DRONE SPEED, ENDURANCE, METRIC"
+_COUNTS = {"drones": checked_drones, "trucks": checked_trucks}
+_KNOWN = "NUM DRONES, NUM TRUCKS, TRUCK SPEED, DRONE SPEED, ENDURANCE, METRIC"
 _ABOUT_THE_FILE = re.compile(
     r"(file|instance|problem|report)?(name|id|no|number)?|title|comment|date|created|exported|generated|year|month|week"
     r"|day|version|revision|page|(random)?seed|opt(imum|imal)?(value|cost)?|bks|bestknown(value|cost|solution)?"
@@ -64,12 +65,10 @@ class Preamble:
     def _checked_against_title(self, draft: Draft, row: Row) -> Draft:
         """A title such as `att48 with 3 drones` sets nothing, and so it must not be contradicted."""
         for match in _FLEET.finditer(" ".join(row.filled)[:200]):
-            if match[2].lower() in ("truck", "vehicle"):
-                with self.source.blamed(row.line):
-                    checked_trucks(int(match[1]))
-            elif "drones" not in self.settings and int(match[1]) != 1:
-                cause = f"this title speaks of {match[0]}; add a line NUM DRONES,{match[1]}, or give --drones"
-                draft = replace(draft, doubts={**draft.doubts, "drones": self.source.at(cause, row.line)})
+            name = "trucks" if match[2].lower() in ("truck", "vehicle") else "drones"
+            if name not in self.settings and int(match[1]) != 1:
+                cause = f"this title speaks of {match[0]}; add a line NUM {name.upper()},{match[1]}, or give --{name}"
+                draft = replace(draft, doubts={**draft.doubts, name: self.source.at(cause, row.line)})
         return draft
 
 
@@ -85,8 +84,6 @@ def read_preamble(table: Table, rows: list[Row], data_rows: int) -> Preamble:
                 preamble.titles.append(row)
             elif name == "count":
                 _check_count(text, data_rows)
-            elif name == "trucks":
-                checked_trucks(text if whole_number(text) is None else whole_number(text))
             else:
                 _set(preamble, name, key, text, row.line)
     return preamble
@@ -137,7 +134,7 @@ def _has_the_shape_of_a_setting(key: str, separator: str, value: str) -> bool:
 
 def _set(preamble: Preamble, name: str, key: str, text: str, line: int) -> None:
     unit = ""
-    if name not in ("drones", "metric"):
+    if name not in (*_COUNTS, "metric"):
         match = _QUANTITY.fullmatch(text)
         text, after = (match[1], (match[2] or "").strip("()[] ")) if match else (text, "")
         unit = " ".join(dict.fromkeys(filter(None, (bracketed(key), after))))
@@ -151,8 +148,8 @@ def _set(preamble: Preamble, name: str, key: str, text: str, line: int) -> None:
 
 
 def _value(name: str, text: str) -> float | str:
-    if name == "drones":
-        return checked_drones(text if whole_number(text) is None else whole_number(text))
+    if name in _COUNTS:
+        return _COUNTS[name](text if whole_number(text) is None else whole_number(text))
     if name == "metric":
         if keyword(text) not in PLANE_METRICS:
             raise unknown("metric", text[:40], PLANE_METRICS)

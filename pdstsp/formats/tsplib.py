@@ -1,4 +1,4 @@
-"""TSPLIB files, by coordinates or by explicit matrix.
+"""TSPLIB and CVRPLIB files, by coordinates or by explicit matrix.
 
 tsplib95 interprets the file. It names no lines, lets a repeated id overwrite a node and finds keywords inside comments,
 so it is given a checked copy. Edge weights bypass it, since it would keep a Python object for each.
@@ -21,10 +21,13 @@ from pdstsp.formats.text import Source
 from pdstsp.instance import MAX_CUSTOMERS, Floats
 
 _KEYS = ("NAME", "TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_LOADS = ("CAPACITY", "DEMAND_SECTION")
+_CVRP = ("CVRP", "ACVRP")
 _IRRELEVANT_KEYS = ("COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
 _POINT_SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _SECTIONS = (*_POINT_SECTIONS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
 _KEYWORD_LINE = re.compile(r"([A-Za-z_]+)[ \t]*[:=]?\s*(.*)")
+_TYPE_CVRP = re.compile(r"^[ \t]*TYPE[ \t]*[:=]?[ \t]*A?CVRP\b", re.IGNORECASE | re.MULTILINE)
 _ON_THE_FLEET = re.compile(r"\b(drone|uav|truck|vehicle|speed|endurance|depot)", re.IGNORECASE)
 _TRIANGLES = {  # is it the upper triangle when read by rows, and does it hold the diagonal?
     "UPPER_ROW": (True, False),
@@ -47,6 +50,8 @@ class _Parts:
     weight_count: int = 0
     others: list[Row] = field(default_factory=list)
     comments: list[Row] = field(default_factory=list)
+    loads: dict[str, int] = field(default_factory=dict)
+    """The lines of a CVRPLIB file's capacity and demands."""
 
 
 def is_tsplib(source: Source) -> bool:
@@ -90,11 +95,27 @@ def read_tsplib(source: Source, decimal: str | None = None) -> Draft:
         depot=ids.index(problem.depots[0]) if problem.depots else None,
         warnings=(*draft.warnings, *skipped(source, parts.comments)),
     )
-    return preamble.applied(draft)
+    draft = preamble.applied(draft)
+    return _as_cvrplib(source, parts, draft) if parts.values.get("TYPE") in _CVRP else draft
+
+
+def _as_cvrplib(source: Source, parts: _Parts, draft: Draft) -> Draft:
+    """The first node is the depot unless another is named. The `k5` of a name is only how many trucks the demands
+    would fill, so it sets nothing."""
+    cause = "demands and the capacity are not used: a truck here carries any load"
+    warnings = [source.at(cause, min(parts.loads.values(), default=parts.lines["TYPE"]))]
+    return replace(
+        draft,
+        layout=draft.layout.replace("TSPLIB", "CVRPLIB"),
+        default_depot=0,
+        is_for_a_fleet=True,
+        warnings=(*warnings, *draft.warnings),
+    )
 
 
 def _split(source: Source) -> _Parts:
     parts, section = _Parts(), None
+    loads = _LOADS if _TYPE_CVRP.search(source.text) else ()
     for line, text in source.lines():
         match = _KEYWORD_LINE.match(text)
         key = match[1].upper() if match else ""
@@ -108,12 +129,15 @@ def _split(source: Source) -> _Parts:
                 parts.values[key] = _checked_value(source, line, key, match[2])
             elif match[2]:
                 _add_data(source, parts, key, line, match[2])
+        elif key in loads:
+            parts.loads.setdefault(key, line)
+            section = key if key == "DEMAND_SECTION" else None
         elif key.endswith("_SECTION"):
             raise source.error(f"{key:.40} cannot be obeyed; remove the section to solve without it", line)
         elif text.startswith("#") or (key == "COMMENT" and _ON_THE_FLEET.search(text[:500])):
             if len(parts.comments) <= MAX_CUSTOMERS:
                 parts.comments.append(Row(line, [text[:200]]))
-        elif key in _IRRELEVANT_KEYS:
+        elif key in _IRRELEVANT_KEYS or (section == "DEMAND_SECTION" and not key):
             continue
         elif section in _SECTIONS:
             _add_data(source, parts, str(section), line, text)
@@ -137,9 +161,8 @@ def _checked_value(source: Source, line: int, key: str, value: str) -> str:
         not word or any(other in word for other in (*_KEYS, "EOF", "COMMENT", "CAPACITY", "SECTION"))
     ):
         raise source.error(f"{key} cannot be {value[:40]!r}", line)
-    if key == "TYPE" and (kind := re.split(r"[\s,;(]", value.upper())[0]) not in ("TSP", "ATSP", "PDSTSP"):
-        advice = "; to use only its places, write TYPE: TSP and remove CAPACITY and DEMAND_SECTION" * (kind == "CVRP")
-        raise source.error(f"TYPE {kind:.40} is another problem; expected TSP or ATSP{advice}", line)
+    if key == "TYPE" and (kind := re.split(r"[\s,;(]", value.upper())[0]) not in ("TSP", "ATSP", "PDSTSP", *_CVRP):
+        raise source.error(f"TYPE {kind:.40} is another problem; expected TSP, ATSP or CVRP", line)
     return word
 
 
