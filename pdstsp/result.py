@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pdstsp.errors import PlanError
 from pdstsp.solution import Plan, proves
 
 
@@ -28,14 +29,29 @@ class Result:
     """Whether a certificate was kept and its bound proves the plan optimal."""
     certificate: bytes | None = field(default=None, repr=False)
     """The contents of a file that proves `lower_bound`, if one was asked for and could be made."""
+    trucks: list[list[int]] | None = None
+    """Every tour, of which `truck` is the first. It may be left out for one truck."""
+
+    def __post_init__(self) -> None:
+        first, *further = self.trucks or [self.truck]
+        if further and self.truck is not None and self.truck != first:
+            raise PlanError("truck must be the first tour of trucks")
+        object.__setattr__(self, "trucks", None if self.truck is None else [self.truck, *further])
 
     @property
     def plan(self) -> Plan | None:
-        return None if self.truck is None else Plan(self.truck, self.drones or ())
+        return None if self.trucks is None else Plan(trucks=self.trucks, drones=self.drones or ())
 
     def to_dict(self) -> dict[str, Any]:
         """All but the certificate, so that it can be written as JSON."""
         return {key: value for key, value in asdict(self).items() if key != "certificate"}
+
+
+def routes_of(plan: Plan | None) -> dict[str, Any]:
+    """The fields in which a result, or a stored row, holds a plan."""
+    if plan is None:
+        return dict.fromkeys(("truck", "trucks", "drones"))
+    return {"truck": list(plan.truck), "trucks": list(map(list, plan.trucks)), "drones": list(map(list, plan.drones))}
 
 
 def status_of(makespan: float, lower_bound: float) -> str:

@@ -12,7 +12,7 @@ from pdstsp.errors import InputError
 from pdstsp.frontier import Frontier, LocalExchange
 from pdstsp.instance import Instance
 from pdstsp.methods import registry
-from pdstsp.result import Result, status_of
+from pdstsp.result import Result, routes_of, status_of
 from pdstsp.solution import proves
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import scrub
@@ -77,8 +77,7 @@ def run_here(
         status=status_of(context.makespan, context.lower_bound),
         makespan=context.makespan,
         lower_bound=context.lower_bound,
-        truck=list(plan.truck),
-        drones=[list(trips) for trips in plan.drones],
+        **routes_of(plan),
         seconds=context.elapsed(),
         seconds_to_best=context.seconds_to_best,
         backend=engines.backend_used,

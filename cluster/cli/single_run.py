@@ -15,7 +15,7 @@ from pdstsp.formats.text import printable
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method, explain
 from pdstsp.notes import Notes
-from pdstsp.result import Result, status_of
+from pdstsp.result import Result, routes_of, status_of
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import scrub
 from pdstsp.solving import run_here, with_certificate
@@ -133,7 +133,6 @@ def _best_so_far(blank: Result, watcher: Watcher) -> Result:
         status=status_of(watcher.makespan, watcher.lower_bound),
         makespan=watcher.makespan,
         lower_bound=min(watcher.lower_bound, watcher.makespan),
-        truck=list(watcher.plan.truck),
-        drones=[list(trips) for trips in watcher.plan.drones],
+        **routes_of(watcher.plan),
         seconds_to_best=watcher.seconds_to_best,
     )

@@ -17,7 +17,7 @@ from cluster.planning.campaign import Campaign, Job
 from cluster.workers.messages import Pool, Ready, Setup
 from pdstsp.frontier import Expansion, Frontier
 from pdstsp.instance import Instance
-from pdstsp.result import Result, status_of
+from pdstsp.result import Result, routes_of, status_of
 
 
 class UnsavedRun:
@@ -110,8 +110,7 @@ def _result(run: Run) -> Result:
         status="failed" if plan is None else status_of(run.makespan, run.lower_bound),
         makespan=None if plan is None else run.makespan,
         lower_bound=None if plan is None else min(run.lower_bound, run.makespan),
-        truck=None if plan is None else list(plan.truck),
-        drones=None if plan is None else [list(trips) for trips in plan.drones],
+        **routes_of(plan),
         seconds=run.seconds,
         seconds_to_best=None if plan is None else min(run.seconds_to_best, run.seconds),
         backend=run.backend,

@@ -28,6 +28,7 @@ def describe(campaign: Campaign) -> Manifest:
                 "checksum": campaign.checksum(name),
                 "suite": entry.suite,
                 "customers": entry.customers,
+                "trucks": campaign.instance(name).trucks,
                 "published": entry.published,
             }
             for name, entry in campaign.entries.items()
@@ -86,7 +87,7 @@ def _differences(stored: Manifest, new: Manifest, worked: Collection[tuple[str, 
         yield from _method_differences(label, stored["methods"][label], new["methods"][label])
     for name in sorted(names & new["instances"].keys() & stored["instances"].keys()):
         if stored["instances"][name]["checksum"] != new["instances"][name]["checksum"]:
-            yield f"instance {name} now has other travel times or drones"
+            yield f"instance {name} now has other travel times or vehicles"
     yield from _limit_differences(stored, new, worked, longer)
 
 

@@ -10,7 +10,7 @@ from cluster.planning.campaign import Campaign
 from cluster.store import CampaignWriter, Unreachable
 from cluster.workers.messages import Progress, Ready
 from pdstsp.frontier import Expansion, Frontier
-from pdstsp.result import status_of
+from pdstsp.result import routes_of, status_of
 from pdstsp.solution import TOLERANCE
 
 ENDED = "run ended"
@@ -34,7 +34,7 @@ class Recorder:
         self._writer.add_event(row | fields)
 
     def improvement(self, run: Run, worker: str | None) -> None:
-        self.event("improvement", run, worker, seconds=run.seconds_to_best, value=run.makespan, **_routes(run))
+        self.event("improvement", run, worker, seconds=run.seconds_to_best, value=run.makespan, **routes_of(run.plan))
 
     def progress(self, run: Run, worker: str) -> None:
         self.event("progress", run, worker, detail=BACKEND + run.backend)
@@ -76,6 +76,7 @@ class Recorder:
             "certificate": kept,
             "suite": self._campaign.entries[run.key.instance].suite,
             "customers": run.customers,
+            "truck_count": self._manifest["instances"][run.key.instance]["trucks"],
             "algorithm": self._campaign.methods[run.key.method].name,
             "options": self._options[run.key.method],
             "time_limit": run.time_limit,
@@ -138,16 +139,11 @@ class Recorder:
 
 def _outcome(run: Run) -> dict[str, Any]:
     if run.error is not None:
-        return {"status": "failed"} | dict.fromkeys(("makespan", "lower_bound", "seconds_to_best", "truck", "drones"))
+        return {"status": "failed", **dict.fromkeys(("makespan", "lower_bound", "seconds_to_best")), **routes_of(None)}
     return {
         "status": status_of(run.makespan, run.lower_bound),
         "makespan": run.makespan,
         "lower_bound": min(run.lower_bound, run.makespan),
         "seconds_to_best": min(run.seconds_to_best, run.seconds),
-        **_routes(run),
+        **routes_of(run.plan),
     }
-
-
-def _routes(run: Run) -> dict[str, Any]:
-    assert run.plan is not None
-    return {"truck": list(run.plan.truck), "drones": [list(trips) for trips in run.plan.drones]}

@@ -136,9 +136,10 @@ def _history(stored: StoredCampaign, keys: list[RunKey], failed_at: dict[RunKey,
 def _restore(run: Run, events: list[Event], campaign: Campaign, hosts: dict[str, Any]) -> None:
     if run.earlier:
         events = [*_as_events(run.earlier), *events]
-    plans = [event for event in events if event["kind"] == "improvement" and event["truck"] is not None]
+    plans = [event for event in events if event["kind"] == "improvement" and event["trucks"] is not None]
     if best := min(plans, key=lambda event: event["value"], default=None):
-        referee.accept_plan(run, campaign.instance(run.key.instance), Plan(best["truck"], best["drones"]))
+        plan = Plan(trucks=best["trucks"], drones=best["drones"])
+        referee.accept_plan(run, campaign.instance(run.key.instance), plan)
         run.seconds_to_best = best["seconds"]
     if not run.certify:  # its certificate must prove its bound, so that comes from its tree alone
         referee.accept_bound(run, max((event["value"] for event in events if event["kind"] == "bound"), default=0.0))

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cluster.store.folder import PRIVATE, Folder
-from cluster.store.schema import may_be_missing
+from cluster.store.schema import implied, may_be_missing
 
 
 class DamagedPart(ValueError):
@@ -73,10 +73,11 @@ def decode(data: bytes, schema: pa.Schema) -> pa.Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         stored = file.schema_arrow.names
-        found = file.read([name for name in schema.names if name in stored], use_threads=False)
+        wanted = {*schema.names, "truck"} if "trucks" in schema.names else set(schema.names)
+        found = file.read([name for name in stored if name in wanted], use_threads=False)
         for column in schema:
             if column.name not in stored and may_be_missing(column):
-                found = found.append_column(column, pa.nulls(file.metadata.num_rows, column.type))
+                found = found.append_column(column, implied(column, found))
         table = found.select(schema.names).cast(schema)
         table.validate(full=True)
         if table.num_rows != file.metadata.num_rows:

@@ -3,15 +3,23 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 2
+_ROUTES = pa.list_(pa.list_(pa.int32()))
 
 
 def _added(name: str, kind: pa.DataType) -> pa.Field:
-    """A column that format 1 did not have. A part that lacks it is sound, and has nulls there."""
+    """A column that format 1 did not have. A part that lacks it is sound, and reads as `implied` says."""
     return pa.field(name, kind, metadata={"since_format": "2"})
 
 
 def may_be_missing(column: pa.Field) -> bool:
     return b"since_format" in (column.metadata or {})
+
+
+def implied(column: pa.Field, part: pa.Table) -> pa.Array:
+    """An added column of a part that lacks it: nulls, except that such a part knew one truck only."""
+    if column.name == "trucks" and column.type == _ROUTES:
+        return pa.array([None if tour is None else [tour] for tour in part["truck"].to_pylist()], _ROUTES)
+    return pa.repeat(pa.scalar(1 if column.name in ("trucks", "truck_count") else None, column.type), part.num_rows)
 
 
 RESULTS = pa.schema(
@@ -22,8 +30,8 @@ RESULTS = pa.schema(
         ("status", pa.string()),
         ("makespan", pa.float64()),
         ("lower_bound", pa.float64()),
-        ("truck", pa.list_(pa.int32())),
-        ("drones", pa.list_(pa.list_(pa.int32()))),
+        ("truck", pa.list_(pa.int32())),  # the first of `trucks`
+        ("drones", _ROUTES),
         ("seconds", pa.float64()),  # worker-seconds
         ("seconds_to_best", pa.float64()),
         ("backend", pa.string()),
@@ -41,6 +49,8 @@ RESULTS = pa.schema(
         _added("licence", pa.string()),  # "evaluation" or "full" if Gurobi ran
         _added("certified", pa.bool_()),  # the certificate proves the plan optimal
         _added("certificate", pa.string()),  # its path within the campaign's folder
+        _added("trucks", _ROUTES),  # every tour
+        _added("truck_count", pa.int32()),  # of the instance
     ]
 )
 
@@ -55,11 +65,14 @@ EVENTS = pa.schema(
         ("seconds", pa.float64()),  # worker-seconds that the run had used by then
         ("value", pa.float64()),  # the makespan, the bound, or the seconds that the slice spent in its method
         ("truck", pa.list_(pa.int32())),  # an improvement's plan; may be null where a better one follows
-        ("drones", pa.list_(pa.list_(pa.int32()))),
+        ("drones", _ROUTES),
         ("detail", pa.string()),
+        _added("trucks", _ROUTES),
     ]
 )
 
-INSTANCES = pa.schema([("name", pa.string()), ("checksum", pa.string()), ("json", pa.large_string())])
+INSTANCES = pa.schema(
+    [("name", pa.string()), ("checksum", pa.string()), ("json", pa.large_string()), _added("trucks", pa.int32())]
+)
 
 RUN_KEY = ("instance", "method", "seed")

@@ -35,7 +35,7 @@ def encode(tree: Tree, changes: Iterable[Expansion] | None = None) -> bytes:
         "checksum": tree.checksum,
         "whole": changes is None,
         "records": frontier.records is not None,
-        "plan": [tree.plan.truck, tree.plan.drones],
+        "plan": [tree.plan.truck, tree.plan.drones, *tree.plan.trucks[1:]],
         "nodes": frontier.expansions,
         "first_bound": frontier.first_bound,
         "expansions": [_listed(expansion) for expansion in (frontier.history() if changes is None else changes)],
@@ -84,7 +84,8 @@ def _parsed(entry: Entry) -> Entry:
     ]
     kinds = {"tree": str, "checksum": str, "whole": bool, "records": bool, "nodes": int, "first_bound": float}
     fields = {field: kind(entry[field]) for field, kind in kinds.items()}
-    return fields | {"plan": Plan(*entry["plan"]), "expansions": expansions}
+    first, drones, *further = entry["plan"]
+    return fields | {"plan": Plan(trucks=[first, *further], drones=drones), "expansions": expansions}
 
 
 def _bytes(text: str) -> bytes:

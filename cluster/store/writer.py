@@ -71,7 +71,8 @@ class CampaignWriter:
         waiting = 0
         for instance in instances:
             text = to_json(instance)
-            self._instances.put({"name": instance.name, "checksum": instance.checksum, "json": text})
+            row = {"name": instance.name, "checksum": instance.checksum, "json": text, "trucks": instance.trucks}
+            self._instances.put(row)
             waiting += len(text)
             if waiting > 16 * MEGABYTE:
                 self._instances.flush()
@@ -80,11 +81,11 @@ class CampaignWriter:
 
     def add_result(self, row: Row) -> None:
         """Takes the place of an earlier row of the same run."""
-        self._results.put(row)
+        self._results.put({"truck_count": 1} | _with_trucks(row))
         self._has_rows = True
 
     def add_event(self, row: Row) -> None:
-        self._events.add(row)
+        self._events.add(_with_trucks(row))
         self._has_rows = True
 
     def flush(self) -> None:
@@ -151,3 +152,8 @@ class CampaignWriter:
             self.stored = StoredCampaign(folder, manifest)
             if manifest["format_version"] < FORMAT_VERSION:
                 self._old_manifest = manifest
+
+
+def _with_trucks(row: Row) -> Row:
+    """A row may give its only tour as `truck` alone."""
+    return row if row.get("truck") is None else {"trucks": [row["truck"]]} | row

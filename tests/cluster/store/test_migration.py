@@ -40,16 +40,23 @@ def drop(column, parts):
         pq.write_table(pq.read_table(part).drop_columns(column), part)
 
 
+@pytest.mark.parametrize("fixture", ["format_1", "format_2"])
 @pytest.mark.parametrize(("dataset", "schema"), [("results", RESULTS), ("events", EVENTS), ("instances", INSTANCES)])
-def test_format_1_reads_whole_with_nulls_in_the_later_columns(dataset, schema):
-    part = FORMAT_1 / dataset / "part-000000.parquet"
+def test_earlier_parts_read_whole_with_one_truck_and_nulls_in_the_other_later_columns(dataset, schema, fixture):
+    part = FORMAT_1.with_name(fixture) / dataset / "part-000000.parquet"
     stored = pq.read_table(part).to_pylist()
+    for row in stored:
+        row["trucks"] = 1 if dataset == "instances" else None if row["truck"] is None else [row["truck"]]
+        row |= {"truck_count": 1} if dataset == "results" else {}
     assert stored and decode(part.read_bytes(), schema).to_pylist() == [dict.fromkeys(schema.names) | r for r in stored]
 
 
 def test_a_later_column_can_be_read_alone():
     data = (FORMAT_1 / "results/part-000000.parquet").read_bytes()
     assert decode(data, pa.schema([RESULTS.field("notes")]))["notes"].to_pylist() == [None] * 8
+    assert decode(data, pa.schema([RESULTS.field("truck_count")]))["truck_count"].to_pylist() == [1] * 8
+    tours = decode(data, pa.schema([RESULTS.field("trucks")]))["trucks"].to_pylist()
+    assert tours == [None if tour is None else [tour] for tour in decode(data, RESULTS)["truck"].to_pylist()]
 
 
 def test_neither_reading_nor_a_refused_run_changes_the_folder(old):
@@ -81,6 +88,9 @@ def test_resuming_leaves_one_schema_for_other_programs(old, monkeypatch):
     assert pd.read_parquet(old / "results")["licence"].count() == 1
     found = duckdb.sql(f"select notes from '{old}/results/*.parquet' order by notes").fetchall()
     assert found == [(["no LKH"],)] + [(None,)] * 8
+    one_truck = "truck_count = 1 and (trucks = [truck] or trucks is null and truck is null)"
+    assert duckdb.sql(f"select count(*) from '{old}/results/*.parquet' where {one_truck}").fetchall() == [(9,)]
+    assert set(pd.read_parquet(old / "instances")["trucks"]) == {1}
 
 
 def test_a_crash_at_any_step_of_a_migration_loses_nothing(tmp_path, monkeypatch):
