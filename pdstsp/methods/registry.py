@@ -37,6 +37,7 @@ _BUILT_IN = {
     "rrls": _Entry("rrls:rrls", spreads=True),
 }
 NAMES = tuple(_BUILT_IN)
+_OURS = "hybrid", "search", "exact"
 DEFAULT = "hybrid"
 
 
@@ -77,6 +78,12 @@ class Method:
     def source_checksum(self) -> str | None:
         return None if self.source is None else sha256(self.source).hexdigest()
 
+    def refusal(self, trucks: int) -> str | None:
+        """Why it cannot take an instance with this many trucks, if it cannot."""
+        if trucks > 1 and self.name in _BUILT_IN and self.name not in _OURS:
+            return f"{self.name} is the paper's method for one truck, not {trucks}; use hybrid, search or exact"
+        return None
+
     def prepare(self, customers: int = 0, say: Callable[[str], None] = log, *, at_first: bool = False) -> None:
         """Import and compile what the method needs for instances of this size or more, and `say` if that takes long.
         Call it before the clock starts; it is quick when repeated. `at_first` leaves out what is seldom reached."""
@@ -87,6 +94,8 @@ class Method:
 
     def start(self, instance: Instance, engines: Engines, **settings: Any) -> SliceContext:
         """Prepare for this instance, and start the clock. The settings are those of `SliceContext`."""
+        if refusal := self.refusal(instance.trucks):
+            raise InputError(f"{instance.name}: {refusal}")
         prepare = partial(self.prepare, instance.customers, engines.say)
         prepare(at_first=True)
         return SliceContext(instance, engines, prepare_rest=prepare, **settings)
