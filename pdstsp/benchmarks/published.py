@@ -13,6 +13,11 @@ from pdstsp.formats.recognition import read_draft
 from pdstsp.formats.text import Source, decode
 
 _LARGE = "pdstsp-upload 2"
+_NOTES = {
+    "X-n139-k10-t5-d5": (
+        "this copy seems to have moved the depot from (500, 500), so the published values may be for another instance",
+    )
+}
 
 
 def published_draft(suite: str, name: str) -> Draft:
@@ -34,7 +39,8 @@ def published_draft(suite: str, name: str) -> Draft:
     else:
         file = f"new/{name}" if base.isdigit() else f"tsplib/{base}.tsp-{'-'.join(settings)}"
         draft = _file(archive, f"{_LARGE}/instances/{file}.txt")
-    return replace(draft, place=name, layout=f"an instance of the published suite {suite}", notes=(), warnings=())
+    layout = f"an instance of the published suite {suite}"
+    return replace(draft, place=name, layout=layout, notes=_NOTES.get(name, ()), warnings=())
 
 
 def published_plans() -> Source:
@@ -43,7 +49,7 @@ def published_plans() -> Source:
 
 
 def _cvrplib(archive: Archive, base: str) -> Draft:
-    """Everyone is eligible. That trucks and drones both go at speed 1 is our inference from the published values."""
+    """Everyone is eligible. The speeds of 1 are our inference from the published values."""
     return replace(_file(archive, f"saleu-2022/{base}.vrp"), truck_speed=1.0, drone_speed=1.0)
 
 

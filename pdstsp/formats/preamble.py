@@ -32,6 +32,7 @@ _ABOUT_THE_PROBLEM = re.compile(
     r"(drone|uav|truck|vehicle|van|speed|depot|unit|distance|coordinate|time|window)s?|endurance|range|battery|payload"
     r"|capacity|service|flight|fleet|warehouse|eligible|only|max|maximum|limit|scale|objective|num"
 )
+_MIN_COST = re.compile(r'^[ \t",;]*(truck|drone)[ _-]?unit[ _-]?cost[ \t",;:=|]+[0-9.]', re.IGNORECASE | re.MULTILINE)
 _NUMBERS_ONLY = re.compile(r"(-?[0-9.]+[\s,;|]+){2,}-?[0-9.]+")
 _SETTING = re.compile(r"([^0-9,;:=|\t]*?)([\s,;:=|]*)([-+]?[.,]?[0-9].*|(?i:nan|inf))")
 _WORDED_SETTING = re.compile(r"([^,;:=|\t]*)([,;:=|\t]*)([^,;:=|\t]*)")
@@ -47,6 +48,7 @@ class Preamble:
     units: dict[str, Stated] = field(default_factory=dict)
     titles: list[Row] = field(default_factory=list)
     """The rows that set nothing."""
+    doubts: dict[str, str] = field(default_factory=dict)
 
     @property
     def is_nguyen_header(self) -> bool:
@@ -58,6 +60,7 @@ class Preamble:
         if "metric" in self.settings and (draft.metric or draft.distances is not None):
             raise self.source.error("METRIC cannot apply: it is for coordinates on a plane")
         draft = replace(draft, warnings=(*draft.warnings, *skipped(self.source, self.titles)), **self.settings)
+        draft = replace(draft, doubts=draft.doubts | self.doubts)
         for row in self.titles:
             draft = self._checked_against_title(draft, row)
         return with_units(draft, self.source, self.units, length)
@@ -87,6 +90,16 @@ def read_preamble(table: Table, rows: list[Row], data_rows: int) -> Preamble:
             else:
                 _set(preamble, name, key, text, row.line)
     return preamble
+
+
+def refuse_min_cost(source: Source) -> None:
+    """These files begin like those of Nguyen et al., but have a weight where the flag would be, and another aim."""
+    if match := _MIN_COST.search(source.text[:10_000]):
+        cause = (
+            "this file is of the min-cost variant (PDSVRP), which minimises transport cost under capacities and time "
+            "limits, and lists weights in place of flags; only the time of the last vehicle home can be minimised here"
+        )
+        raise source.error(cause, source.text.count("\n", 0, match.end()) + 1)
 
 
 def skipped(source: Source, rows: list[Row]) -> tuple[str, ...]:
@@ -143,6 +156,9 @@ def _set(preamble: Preamble, name: str, key: str, text: str, line: int) -> None:
     if name in preamble.settings and (preamble.settings[name], earlier) != (value, unit):
         raise InputError(f"{name.replace('_', ' ')} is set twice, to different values")
     preamble.settings[name] = value
+    if name == "trucks" and value != 1 and "vehicle" in keyword(key):
+        cause = "the vehicles may count the drones too; write NUM TRUCKS instead, or give --trucks"
+        preamble.doubts[name] = preamble.source.at(cause, line)
     if unit:
         preamble.units[name] = Stated(unit, line)
 

@@ -8,6 +8,7 @@ from pdstsp.formats import murray_chu
 from pdstsp.formats.draft import Draft, Overrides
 from pdstsp.formats.json_form import read_json
 from pdstsp.formats.json_text import is_json
+from pdstsp.formats.preamble import refuse_min_cost
 from pdstsp.formats.sheet import read_rows
 from pdstsp.formats.table import read_table
 from pdstsp.formats.text import Source, printable, read_source
@@ -46,6 +47,7 @@ def read_draft(source: Source, decimal: str | None = None) -> Draft:
     elif is_tsplib(source):
         draft = read_tsplib(source, decimal)
     else:
+        refuse_min_cost(source)
         draft = read_rows(read_table(source, decimal))
     return replace(draft, warnings=(*source.warnings, *draft.warnings))
 

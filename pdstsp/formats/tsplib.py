@@ -28,6 +28,7 @@ _POINT_SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _SECTIONS = (*_POINT_SECTIONS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
 _KEYWORD_LINE = re.compile(r"([A-Za-z_]+)[ \t]*[:=]?\s*(.*)")
 _TYPE_CVRP = re.compile(r"^[ \t]*TYPE[ \t]*[:=]?[ \t]*A?CVRP\b", re.IGNORECASE | re.MULTILINE)
+_DEMAND = re.compile(r"[0-9]+[\s;]+[-+.,0-9eE]+[\s;]*")
 _ON_THE_FLEET = re.compile(r"\b(drone|uav|truck|vehicle|speed|endurance|depot)", re.IGNORECASE)
 _TRIANGLES = {  # is it the upper triangle when read by rows, and does it hold the diagonal?
     "UPPER_ROW": (True, False),
@@ -95,27 +96,29 @@ def read_tsplib(source: Source, decimal: str | None = None) -> Draft:
         depot=ids.index(problem.depots[0]) if problem.depots else None,
         warnings=(*draft.warnings, *skipped(source, parts.comments)),
     )
-    draft = preamble.applied(draft)
-    return _as_cvrplib(source, parts, draft) if parts.values.get("TYPE") in _CVRP else draft
+    if parts.values.get("TYPE") in _CVRP:
+        preamble.doubts.pop("trucks", None)  # its VEHICLES are all trucks
+        draft = _as_cvrplib(source, parts, draft)
+    return preamble.applied(draft)
 
 
 def _as_cvrplib(source: Source, parts: _Parts, draft: Draft) -> Draft:
     """The first node is the depot unless another is named. The `k5` of a name is only how many trucks the demands
     would fill, so it sets nothing."""
     cause = "demands and the capacity are not used: a truck here carries any load"
-    warnings = [source.at(cause, min(parts.loads.values(), default=parts.lines["TYPE"]))]
+    warning = source.at(cause, min(parts.loads.values(), default=parts.lines["TYPE"]))
     return replace(
         draft,
         layout=draft.layout.replace("TSPLIB", "CVRPLIB"),
         default_depot=0,
         is_for_a_fleet=True,
-        warnings=(*warnings, *draft.warnings),
+        warnings=(warning, *draft.warnings),
     )
 
 
 def _split(source: Source) -> _Parts:
     parts, section = _Parts(), None
-    loads = _LOADS if _TYPE_CVRP.search(source.text) else ()
+    loads = _LOADS if _TYPE_CVRP.search(source.text, endpos=100_000) else ()
     for line, text in source.lines():
         match = _KEYWORD_LINE.match(text)
         key = match[1].upper() if match else ""
@@ -137,8 +140,10 @@ def _split(source: Source) -> _Parts:
         elif text.startswith("#") or (key == "COMMENT" and _ON_THE_FLEET.search(text[:500])):
             if len(parts.comments) <= MAX_CUSTOMERS:
                 parts.comments.append(Row(line, [text[:200]]))
-        elif key in _IRRELEVANT_KEYS or (section == "DEMAND_SECTION" and not key):
+        elif key in _IRRELEVANT_KEYS or (section == "DEMAND_SECTION" and _DEMAND.fullmatch(text)):
             continue
+        elif section == "DEMAND_SECTION" and not key:
+            raise source.error("expected `id demand`", line)
         elif section in _SECTIONS:
             _add_data(source, parts, str(section), line, text)
         elif section == "EOF" or re.fullmatch(r"[-+.,0-9\s]+", text) or len(parts.others) > 100:

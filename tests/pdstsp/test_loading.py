@@ -109,6 +109,13 @@ def test_a_changed_instance_loses_its_reference(published):
     assert changed.load().checksum == load("att48-80-2-2-1").checksum
 
 
+@pytest.mark.parametrize(("name", "own"), [("att48-80-2-1-1", 1), ("att48-t2-d4", 2)])
+def test_other_trucks_make_another_instance(published, name, own):
+    [same], [changed] = (select([name], [], trucks=trucks) for trucks in (own, 3 - own))
+    assert (same.name, same.published) == (name, True)
+    assert (changed.name, changed.published, changed.load().trucks) == (f"{name}+modified", False, 3 - own)
+
+
 def test_patterns_and_suites_select_each_instance_once():
     entries = select(["att48-80-2-1-?", "att48-80-2-1-1"], [], generated=True)
     assert [entry.name for entry in entries] == ["gen-tsp48-80-2-1-1", "gen-tsp48-80-2-1-2"]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support.inputs import command, saved
 
-from pdstsp.benchmarks import archives, download
+from pdstsp.benchmarks import SUITES, archives, download
 
 BODY = bytes(range(256)) * 1000
 
@@ -33,7 +33,7 @@ def server(tmp_path, monkeypatch):
         server.body, server.status, server.requests, server.released = BODY, 200, 0, threading.Event()
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         url, checksum = f"http://127.0.0.1:{server.server_port}/a.zip", hashlib.sha256(BODY).hexdigest()
-        archive = archives.Archive("a.zip", ("mc10", "mc20", "tsplib", "large"), url, checksum, len(BODY))
+        archive = archives.Archive("a.zip", SUITES, url, checksum, len(BODY))
         monkeypatch.setattr(archives, "archives", lambda: (archive,))
         monkeypatch.setattr(archives, "cache_folder", lambda: tmp_path / "cache")
         monkeypatch.delenv("PDSTSP_DATA")
@@ -98,6 +98,14 @@ def test_adding_a_file(server, capsys, tmp_path):
     assert command(capsys, "datasets", "add", saved(tmp_path, BODY)).code == 0
     assert archives.obtain(archives.archive_of("large")) == tmp_path / "cache" / "a.zip"
     assert server.requests == 0
+
+
+def test_fleet_needs_the_archive_of_tsplib_too(capsys, monkeypatch):
+    [served] = archives.archives()
+    both = served._replace(suites=("tsplib",)), served._replace(file="b.zip", suites=("fleet",))
+    monkeypatch.setattr(archives, "archives", lambda: both)
+    lines = command(capsys, "datasets", "fetch", "fleet").out.splitlines()
+    assert [line.partition(":")[0] for line in lines] == ["a.zip", "b.zip"]
 
 
 def test_listing_names(capsys):

@@ -24,6 +24,12 @@ def test_a_batch_holds_the_instances_of_its_seeds(capsys, tmp_path, recipe):
     assert (instances[1].customers, instances[1].drones) == (12, 2)
 
 
+@pytest.mark.parametrize("form", [[], ["--matrix"]])
+def test_trucks_are_written_and_named(capsys, form):
+    instance = from_json(command(capsys, "generate", "--customers", 5, "--trucks", 3, *form).out)
+    assert (instance.name, instance.trucks) == ("gen-saleu-5-trucks3-s1", 3)
+
+
 def test_another_file_is_replaced_only_by_force(capsys, tmp_path):
     path = saved(tmp_path, "mine", "out.json")
     assert command(capsys, "generate", "--customers", 3, "-o", path).code == 2

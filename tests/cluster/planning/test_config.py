@@ -60,6 +60,12 @@ def test_flags_override_and_narrow_the_file(planned):
     assert campaign.runs() == {("tiny", "é high", 1): 1} and campaign.methods["é high"].options == {"knob": 9}
 
 
+def test_trucks_apply_to_every_instance(planned):
+    campaign = planned("trucks = 2\n" + CONFIG)
+    names = ["tiny", *(f"gen-mc10-001-{drones}+modified" for drones in (1, 2, 3))]
+    assert {name: campaign.instance(name).trucks for name in campaign.entries} == dict.fromkeys(names, 2)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_the_file_may_be_saved_as_windows_does(planned, encoding):
     assert planned(CONFIG.replace("\n", "\r\n"), encoding).runs() == planned().runs()

@@ -9,8 +9,8 @@ from pdstsp.loading import select
 
 def test_stand_ins_cannot_be_taken_for_published_instances():
     entries = select([], SUITES, generated=True) + smoke_entries()
-    assert [sum(entry.suite == suite for entry in entries) for suite in SUITES] == [360, 360, 90, 120]
-    assert len({entry.name for entry in entries[:930]}) == 930
+    assert [sum(entry.suite == suite for entry in entries) for suite in SUITES] == [360, 360, 90, 105, 120, 56]
+    assert len({entry.name for entry in entries[:1091]}) == 1091
     for entry in entries:
         assert entry.name.startswith("gen-")
         assert not entry.published
@@ -21,7 +21,8 @@ def test_stand_ins_cannot_be_taken_for_published_instances():
 def test_stand_ins_have_the_shape_of_the_published_instances(published):
     for name, stand_in in list(stand_ins().items())[::4]:
         real, made = load(name), load(stand_in)
-        assert (made.customers, made.drones, made.symmetric) == (real.customers, real.drones, True)
+        assert (made.customers, made.trucks, made.drones) == (real.customers, real.trucks, real.drones)
+        assert made.symmetric
         assert made.checksum != real.checksum
         assert abs(len(made.eligible) - len(real.eligible)) <= (5 if name.startswith("mc") else 1)
 
@@ -47,7 +48,13 @@ def test_the_seed_alone_decides_the_map(pattern):
 
 @pytest.mark.parametrize(
     ("name", "checksum"),
-    [("gen-mc20-077-2", "287b715eef87"), ("gen-tsp52-60-2-1-1", "c95c234bc856"), ("gen-map400-rc-e-3", "df3cd3a4ead6")],
+    [
+        ("gen-mc20-077-2", "287b715eef87"),
+        ("gen-tsp52-60-2-1-1", "c95c234bc856"),
+        ("gen-map400-rc-e-3", "df3cd3a4ead6"),
+        ("gen-tsp48-t2-d4", "d3c09f3a0f85"),
+        ("gen-vrp50e-t3-d2", "06bc2efc8838"),
+    ],
 )
 def test_a_generated_name_keeps_its_meaning(name, checksum):
     """Stored campaigns know their instances by name, so a change of recipe needs new names."""

@@ -16,6 +16,7 @@ VALUES = {
     "drone-inverted.csv": 9,
     "endurance-minutes.csv": 3.0887,
     "ticks.csv": 10,
+    "two-trucks.txt": 20,
     "type-truck-only.csv": 18,
     "units.csv": 0.15444,
     "warehouse.csv": 10,
@@ -29,8 +30,6 @@ REFUSALS = {
     "labelled-matrix.csv": "line 2: this looks like a 4 by 4 matrix",
     "legs.csv": "line 1: the headings 'from', 'to', 'minutes' are those of a list of legs",
     "not-places.csv": "line 1: the headings 'vehicle', 'start', 'end' are not understood",
-    "tiny.vrp": "line 2: TYPE CVRP is another problem",
-    "two-trucks.txt": "line 2: the number of trucks is 2",
 }
 
 
@@ -39,11 +38,15 @@ def optimum(instance):
     customers, drives = range(1, instance.customers + 1), instance.truck_times
     return min(
         max(
-            sum(drives[leg] for leg in itertools.pairwise((0, *order[:cut], 0))),
+            *(
+                sum(drives[leg] for leg in itertools.pairwise((0, *order[start:end], 0)))
+                for start, end in itertools.pairwise((0, *turns, cut))
+            ),
             sum(instance.drone_times[customer] for customer in order[cut:]),
         )
         for order in itertools.permutations(customers)
         for cut in range(0 if instance.drones else len(order), len(order) + 1)
+        for turns in itertools.combinations_with_replacement(range(cut + 1), instance.trucks - 1)
     )
 
 
@@ -51,6 +54,12 @@ def optimum(instance):
 @pytest.mark.parametrize("name", VALUES)
 def test_the_right_value(name):
     assert optimum(load(CASES / name)) == pytest.approx(VALUES[name], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*(EUC_2D|one truck)")
+def test_a_cvrplib_file_loads_without_its_demands():
+    with pytest.warns(UserWarning, match="tiny.vrp, line 5: demands and the capacity are not used"):
+        assert optimum(load(CASES / "tiny.vrp", drones=0)) == 14
 
 
 def test_weights_and_service_times_are_named_as_unused():
@@ -70,8 +79,6 @@ def test_the_true_refusal(name):
     [
         ("drone-inverted-closed.csv", {"drone_deliverable": "drone"}, {}, 9),
         ("explicit-with-coordinates.tsp", {"EXPLICIT": "EUC_2D"}, {"drones": 0, "depot": 1}, 14),
-        ("tiny.vrp", {"CVRP": "TSP", "CAPACITY: 10\n": "", "DEMAND_SECTION\n1 0\n2 3\n3 4\n": ""}, {"drones": 0}, 14),
-        ("two-trucks.txt", {"TRUCKS,2": "TRUCKS,1"}, {}, 40),
         ("bare-matrix-3.csv", {"0,4,6": "id,x,y\n0,4,6"}, {"drones": 0}, 20),
     ],
 )

@@ -26,7 +26,6 @@ TIMES = '{"truck_times%s": [[0, 4], [4, 0]], "drone_times%s": [null, 3]}'
 @pytest.mark.parametrize(
     "line",
     [
-        "NUM TRUCKS,2",
         "VEHICLES: 3",
         "trucks = two",
         "A map for 2 trucks in town",
@@ -121,7 +120,6 @@ def test_a_matrix_is_never_a_list_of_places(tmp_path):
         ("TRUCK SPEED,10\nDRONE SPEED (m/s),20\n" + ON_EARTH, "the truck speed has no unit"),
         ("ENDURANCE (km),10\n" + ON_EARTH, "must be a time"),
         (TSPLIB.replace("TSP", "TSP-D"), "TYPE TSP-D is another problem"),
-        (POINTS % '"trucks": 2', "the number of trucks is 2"),
         (POINTS % '"endurance (min)": 30', "no speed has a unit"),
         ('{"coordinates (lat, lon)": [[0, 0], [3, 4]]}', "cannot apply to coordinates"),
         (TIMES % (" (min)", " (s)"), "the same unit"),
@@ -198,7 +196,7 @@ def test_a_murray_chu_folder_obeys_settings(tmp_path, file):
 
 @pytest.mark.parametrize(
     ("file", "line"),
-    [("tau.csv", "Times in seconds"), ("tau.csv", "TRUCKS,2"), ("Cprime.csv", "too heavy"), ("nodes.csv", "a,b,c,d")],
+    [("tau.csv", "Times in seconds"), ("tau.csv", "TRUCKS,0"), ("Cprime.csv", "too heavy"), ("nodes.csv", "a,b,c,d")],
 )
 def test_a_murray_chu_folder_refuses_what_it_cannot_obey(tmp_path, file, line):
     with pytest.raises(InputError, match=f"{file}, line 1"):

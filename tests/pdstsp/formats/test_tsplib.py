@@ -56,7 +56,7 @@ def test_the_depot_section_and_the_flag_choose_a_node(tmp_path):
         (POINTS.replace("5 70 55\n", ""), "line 3: DIMENSION is 5, but 4 nodes follow"),
         (POINTS.replace("55", "nan"), "line 10: y is 'nan'"),
         (POINTS.replace("55", "55 1"), "line 10: expected `id x y`"),
-        (POINTS.replace("TSP", "CVRP"), "line 2: TYPE CVRP"),
+        (POINTS.replace("TSP", "SOP"), "line 2: TYPE SOP"),
         (POINTS + "6 1 1\n", "line 12: this line is outside"),
         (POINTS.replace("EOF", "FIXED_EDGES_SECTION\n1 2\n-1"), "line 11: FIXED_EDGES_SECTION"),
         (POINTS.replace("EOF", "DEPOT_SECTION\n9\n-1"), "line 11: DEPOT_SECTION must name"),
