@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle, islice
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,15 +13,20 @@ import numpy as np
 from pdstsp.errors import InputError
 from pdstsp.formats.draft import GREAT_CIRCLE
 from pdstsp.instance import Floats, Instance
-from pdstsp.solution import Plan, drives, vehicle_times
+from pdstsp.solution import Plan, drives, vehicle_names, vehicle_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Routes = list[list[int]]
+
 TRUCK_COLOUR = "#33404d"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b52ab", "#8c6d31")
 
+_TOUR_COLOURS = (TRUCK_COLOUR, "#9c2f3f", "#8a9199", "#3f7a34", "#b08a3e")
+_TOUR_LINES = ("solid", (0, (6, 1.5, 1, 1.5)), "solid", (0, (1, 1)), (0, (9, 2)))
+"""With the number on each tour, these tell the trucks apart in grey too."""
 _SUFFIXES = (".png", ".svg", ".pdf")
 _LANDMARKS = 100
 _MOST_LABELS = 30
@@ -63,15 +69,14 @@ def draw(instance: Instance, plan: Plan) -> "Figure":
     from matplotlib.figure import Figure
 
     times = vehicle_times(instance, plan)
-    flying = [list(trips) for trips in plan.drones]
-    while flying and not flying[-1]:
-        flying.pop()
-    bars_height = min(0.35 + 0.3 * (1 + len(flying)), 4.0)
+    tours, flying = _up_to_the_last_busy(plan.trucks) or [[]], _up_to_the_last_busy(plan.drones)
+    names = vehicle_names(instance, Plan(trucks=tours, drones=flying))
+    bars_height = min(0.35 + 0.3 * len(names), 4.0)
     figure = Figure(figsize=(8, 6.6 + bars_height), layout="constrained")
     map_axes, schedule_axes = figure.subplots(2, height_ratios=(6, bars_height))
     figure.suptitle(f"{_short(instance.name, 60)}: makespan {max(times):.8g}")
-    _draw_map(map_axes, instance, list(plan.truck), flying)
-    _draw_schedule(schedule_axes, instance, list(plan.truck), flying, max(times))
+    _draw_map(map_axes, instance, tours, flying, names)
+    _draw_schedule(schedule_axes, instance, tours, flying, names, max(times))
     return figure
 
 
@@ -84,6 +89,13 @@ def positions(instance: Instance) -> Floats:
     east, north = (instance.coordinates - instance.coordinates[0]).T
     east = ((east + 180) % 360 - 180) * np.cos(np.radians(instance.coordinates[:, 1]))
     return _KM_PER_DEGREE * np.column_stack([east, north])
+
+
+def _up_to_the_last_busy(routes: tuple[tuple[int, ...], ...]) -> Routes:
+    kept = [list(route) for route in routes]
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
 
 
 def _on_the_globe(instance: Instance) -> bool:
@@ -106,25 +118,41 @@ def _layout(times: Floats) -> Floats:
     return points * distances.max()
 
 
-def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]]) -> None:
+def _draw_tour(axes: "Axes", stops: Floats, truck: int, label: str, width: float, numbered: bool) -> None:
+    colour = _TOUR_COLOURS[truck % len(_TOUR_COLOURS)]
+    axes.plot(*stops.T, color=colour, linestyle=_TOUR_LINES[truck % len(_TOUR_LINES)], linewidth=width, label=label)
+    if len(stops) == 2:
+        return
+    arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(stops[:2].mean(0)), tuple(stops[0]), arrowprops=arrow)
+    if numbered:  # on a leg that is long, so that it hides no customer, and far from the depot, where the tours meet
+        middles = (stops[1:] + stops[:-1]) / 2
+        room = np.hypot(*np.diff(stops, axis=0).T) * np.hypot(*(middles - stops[0]).T) ** 2
+        badge = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": colour}
+        x, y = middles[1 + room[1:].argmax()]  # the first leg has the arrow
+        axes.text(x, y, f"T{truck + 1}", ha="center", va="center", fontsize=8, weight="bold", bbox=badge, zorder=5)
+
+
+def _draw_map(axes: "Axes", instance: Instance, tours: Routes, flying: Routes, names: list[str]) -> None:
     from matplotlib.collections import LineCollection
 
     points = positions(instance)
     x, y = points.T
     size = float(np.clip(2500 / (instance.customers + 1), 3, 36))
-    axes.plot(*points[[0, *truck, 0]].T, color=TRUCK_COLOUR, linewidth=min(1.4, size / 6), label="truck")
-    if truck:
-        arrow = {"arrowstyle": "-|>", "color": TRUCK_COLOUR, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate("", tuple(points[[0, truck[0]]].mean(0)), tuple(points[0]), arrowprops=arrow)
-    could_fly = np.isfinite(instance.drone_times[truck])
+    for truck, tour in enumerate(tours):
+        label = names[truck] if (tour or len(tours) == 1) and len(tours) <= len(_TOUR_COLOURS) else "_"
+        _draw_tour(axes, points[[0, *tour, 0]], truck, label, min(1.4, size / 6), numbered=len(tours) > 1)
+    driven = np.array([customer for tour in tours for customer in tour], dtype=int)
+    could_fly = np.isfinite(instance.drone_times[driven])
     for chosen, face, label in ((~could_fly, TRUCK_COLOUR, "truck only"), (could_fly, "white", "eligible, driven")):
         if chosen.any():
-            axes.scatter(x[truck][chosen], y[truck][chosen], size, face, edgecolors=TRUCK_COLOUR, zorder=3, label=label)
+            stops = driven[chosen]
+            axes.scatter(x[stops], y[stops], size, face, edgecolors=TRUCK_COLOUR, zorder=3, label=label)
     for drone, trips in enumerate(flying):
         colour = COLOURS[drone % len(COLOURS)]
         flights = [points[[0, customer]] for customer in trips]
         axes.add_collection(LineCollection(flights, colors=colour, linewidths=0.8, linestyles="--", zorder=1))
-        label = f"drone {drone + 1}" if trips and len(flying) <= len(COLOURS) else "_"
+        label = names[len(tours) + drone] if trips and len(flying) <= len(COLOURS) else "_"
         axes.scatter(x[trips], y[trips], 1.3 * size, colour, marker="^", zorder=3, label=label)
     axes.scatter(x[0], y[0], 110, "black", edgecolors="white", marker="s", zorder=4, label="depot")
     if instance.customers <= _MOST_LABELS:
@@ -139,21 +167,24 @@ def _draw_map(axes: "Axes", instance: Instance, truck: list[int], flying: list[l
         axes.set(xlabel="km east of the depot", ylabel="km north of the depot")
 
 
-def _draw_schedule(axes: "Axes", instance: Instance, truck: list[int], flying: list[list[int]], end: float) -> None:
+def _draw_schedule(
+    axes: "Axes", instance: Instance, tours: Routes, flying: Routes, names: list[str], end: float
+) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    legs = [drives(instance, truck), *(instance.drone_times[trips] for trips in flying)]
-    for vehicle, lengths in enumerate(legs):
-        colour = COLOURS[(vehicle - 1) % len(COLOURS)] if vehicle else TRUCK_COLOUR
+    legs = [*(drives(instance, tour) for tour in tours), *(instance.drone_times[trips] for trips in flying)]
+    colours = [*islice(cycle(_TOUR_COLOURS), len(tours)), *islice(cycle(COLOURS), len(flying))]
+    for vehicle, (lengths, colour) in enumerate(zip(legs, colours, strict=True)):
         spans = list(zip(np.cumsum(lengths) - lengths, lengths, strict=True))
         line = 0.6 if len(spans) <= 150 else 0.0
         axes.broken_barh(spans, (vehicle - 0.35, 0.7), facecolors=colour, edgecolors="white", linewidth=line)
     axes.axvline(end, color="black", linewidth=0.8, linestyle=":")
     axes.yaxis.set_major_locator(MaxNLocator(nbins=16, integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda place, _: f"drone {place:.0f}" if place else "truck"))
-    idle = instance.drones - sum(map(bool, flying))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda place, _: dict(enumerate(names)).get(round(place), "")))
+    fleets = [("trucks", instance.trucks, tours)] * (instance.trucks > 1) + [("drones", instance.drones, flying)]
+    idle = [f"{spare} of {size} {kind}" for kind, size, routes in fleets if (spare := size - sum(map(bool, routes)))]
     axes.set(xlim=(0, 1.02 * end or 1.0), ylim=(len(legs) - 0.4, -0.6))
-    axes.set_xlabel(f"time ({idle} of {instance.drones} drones idle)" if idle else "time")
+    axes.set_xlabel(f"time ({' and '.join(idle)} idle)" if idle else "time")
     axes.spines[["top", "right"]].set_visible(False)
 
 

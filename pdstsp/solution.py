@@ -4,7 +4,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass
 from itertools import chain
 from typing import Any
 
@@ -24,7 +24,9 @@ class Plan:
 
     truck: tuple[int, ...]
     drones: tuple[tuple[int, ...], ...]
-    _further_tours = ()  # no field, so that a plan still unpacks into these two
+    _: KW_ONLY
+    # No field, so that a plan still unpacks into the two above, but `dataclasses.replace` hands it on.
+    _further_tours: InitVar[tuple[tuple[int, ...], ...]] = ()
 
     def __init__(
         self,
@@ -32,8 +34,9 @@ class Plan:
         drones: Iterable[Iterable[int]] = (),
         *,
         trucks: Iterable[Iterable[int]] | None = None,
+        _further_tours: tuple[tuple[int, ...], ...] = (),
     ) -> None:
-        tours = [_customers(truck, "the truck")]
+        tours = [_customers(truck, "the truck"), *_further_tours]
         if trucks is not None:
             first, tours = tours[0], _lists(trucks, "truck") or [()]
             if first and first != tours[0]:
@@ -45,7 +48,7 @@ class Plan:
     @property
     def trucks(self) -> tuple[tuple[int, ...], ...]:
         """All the tours: at least one, though any may be empty."""
-        return self.truck, *self._further_tours
+        return self.truck, *vars(self).get("_further_tours", ())  # a plan that release 0.1.0 pickled has none
 
     def __eq__(self, other: object) -> bool:
         return (self.trucks, self.drones) == (other.trucks, other.drones) if isinstance(other, Plan) else NotImplemented
@@ -54,7 +57,7 @@ class Plan:
         return hash((self.trucks, self.drones))
 
     def __repr__(self) -> str:
-        tours = f"trucks={self.trucks}" if self._further_tours else f"truck={self.truck}"
+        tours = f"trucks={self.trucks}" if len(self.trucks) > 1 else f"truck={self.truck}"
         return f"Plan({tours}, drones={self.drones})"
 
 
@@ -68,6 +71,13 @@ def vehicle_times(instance: Instance, plan: Plan) -> list[float]:
     _check(instance, plan)
     trucks = [math.fsum(drives(instance, tour).tolist()) for tour in plan.trucks]
     return [*trucks, *(math.fsum(instance.drone_times[list(trips)].tolist()) for trips in plan.drones)]
+
+
+def vehicle_names(instance: Instance, plan: Plan) -> list[str]:
+    """In the order of `vehicle_times`. An only truck has no number."""
+    tours = len(plan.trucks)
+    trucks = ["truck"] if tours == instance.trucks == 1 else [f"truck {number + 1}" for number in range(tours)]
+    return trucks + [f"drone {number + 1}" for number in range(len(plan.drones))]
 
 
 def in_full(instance: Instance, plan: Plan) -> Plan:

@@ -17,7 +17,7 @@ from cluster.coordination.runs import Run
 from cluster.coordination.scheduler import Scheduler
 from cluster.planning.campaign import Campaign
 from cluster.planning.durations import format_duration
-from pdstsp.benchmarks import reference
+from pdstsp.benchmarks import reference, reference_slack
 from pdstsp.formats.text import printable
 from pdstsp.solution import TOLERANCE
 
@@ -138,7 +138,7 @@ class Display:
         best = reference(instance) if self._campaign.entries[instance].published else None
         if not best:
             return None
-        return 0.0 if abs(makespan - best) <= TOLERANCE * best else makespan / best - 1
+        return 0.0 if abs(makespan - best) <= TOLERANCE * best + reference_slack(instance) else makespan / best - 1
 
     def _say(self, text: str, style: str = "") -> None:
         say(self._console, text, style)

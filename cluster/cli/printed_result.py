@@ -10,7 +10,7 @@ from pdstsp.formats.text import printable
 from pdstsp.instance import Instance
 from pdstsp.loading import describe, warning_lines
 from pdstsp.result import Result
-from pdstsp.solution import vehicle_times
+from pdstsp.solution import vehicle_names, vehicle_times
 
 
 def show(instance: Instance, outcome: Outcome, certificate: Path | None, *, as_json: bool) -> None:
@@ -38,6 +38,7 @@ def _names(instance: Instance, result: Result) -> dict[str, Any]:
         return {}
     return {
         "truck_names": [labels[customer] for customer in plan.truck],
+        "tour_names": [[labels[customer] for customer in tour] for tour in plan.trucks],
         "drone_names": [[labels[customer] for customer in trips] for trips in plan.drones],
     }
 
@@ -47,15 +48,13 @@ def _lines(instance: Instance, outcome: Outcome) -> list[str]:
     if plan is None or result.makespan is None:
         return []
     names = [printable(label) for label in instance.labels or ("depot", *map(str, range(1, instance.customers + 1)))]
-    truck, *flights = vehicle_times(instance, plan)
-    tour = " -> ".join(names[node] for node in (0, *plan.truck, 0))
-    lines = [
-        "",
-        f"Makespan {result.makespan:.10g} ({_verdict(result, result.makespan)})",
-        f"Truck ({truck:.10g}): {tour if plan.truck else 'stays at the depot'}",
+    routes = [
+        *(" -> ".join(names[node] for node in (0, *tour, 0)) if tour else "stays at the depot" for tour in plan.trucks),
+        *("; ".join(names[customer] for customer in trips) or "idle" for trips in plan.drones),
     ]
-    for number, (flight, trips) in enumerate(zip(flights, plan.drones, strict=True), 1):
-        lines.append(f"Drone {number} ({flight:.10g}): {'; '.join(names[customer] for customer in trips) or 'idle'}")
+    lines = ["", f"Makespan {result.makespan:.10g} ({_verdict(result, result.makespan)})"]
+    for vehicle, time, route in zip(vehicle_names(instance, plan), vehicle_times(instance, plan), routes, strict=True):
+        lines.append(f"{vehicle.capitalize()} ({time:.10g}): {route}")
     solver = "" if result.backend == "none" else f" with {result.backend}"
     work = f" on {outcome.workers} workers ({outcome.worker_seconds:.2f} worker-seconds)" * (outcome.workers > 1)
     timing = f"{result.seconds:.2f} s{work}, best plan after {result.seconds_to_best:.2f} s"

@@ -127,13 +127,13 @@ def _verify_certificate(instance: "Instance", reference: float | None, file: str
     _say(f"{file}: valid for {instance.name}")
     for line in str(verdict).splitlines():
         _say(line)
-    _compare(float(verdict.makespan), reference)
+    _compare(float(verdict.makespan), reference, instance.name)
     return True
 
 
 def _verify_plan(instance: "Instance", reference: float | None, file: str) -> bool:
     from pdstsp.formats.plans import read_plan
-    from pdstsp.solution import vehicle_times
+    from pdstsp.solution import vehicle_names, vehicle_times
 
     try:
         plan, stated = read_plan(file, instance)
@@ -143,19 +143,20 @@ def _verify_plan(instance: "Instance", reference: float | None, file: str) -> bo
         return False
     makespan = max(times)
     _say(f"{file}: feasible for {instance.name}, with makespan {makespan:.10g}")
-    for vehicle, time in enumerate(times):
-        _say(f"  {f'drone {vehicle}' if vehicle else 'truck'}: {time:.10g}")
-    _compare(makespan, reference)
+    for vehicle, time in zip(vehicle_names(instance, plan), times, strict=True):
+        _say(f"  {vehicle}: {time:.10g}")
+    _compare(makespan, reference, instance.name)
     if stated is not None and not _agrees(stated, makespan):
         _say(f"{file}: WRONG cost: it states {stated:.10g}, but the plan takes {makespan:.10g}")
         return False
     return True
 
 
-def _compare(makespan: float, reference: float | None) -> None:
+def _compare(makespan: float, reference: float | None, name: str) -> None:
     from cluster.report.scores import gap
+    from pdstsp.benchmarks import reference_slack
 
-    if (percent := gap(makespan, reference)) is not None:
+    if (percent := gap(makespan, reference, reference_slack(name))) is not None:
         standing = "matches" if not percent else f"is {percent:.4f}% above" if percent > 0 else "BEATS"
         _say(f"It {standing} the reference value, {reference:.10g}.")
 

@@ -25,10 +25,10 @@ def describe(campaign: Campaign) -> Manifest:
         },
         "instances": {
             name: {
+                "trucks": campaign.instance(name).trucks,
                 "checksum": campaign.checksum(name),
                 "suite": entry.suite,
                 "customers": entry.customers,
-                "trucks": campaign.instance(name).trucks,
                 "published": entry.published,
             }
             for name, entry in campaign.entries.items()

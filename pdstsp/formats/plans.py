@@ -15,7 +15,8 @@ from pdstsp.instance import Instance
 from pdstsp.solution import Plan, evaluate, vehicle_times
 
 _COST = re.compile(r"(?:cost|makespan)\b[\s=:;]*(.*)", re.IGNORECASE)
-_VEHICLE = re.compile(r"(T|D[0-9]{1,6})(?:[\s;:|]+|,|$)(.*)", re.IGNORECASE)
+# Without a time after it, `T1` is a heading.
+_VEHICLE = re.compile(r"(T|T[0-9]{1,6}(?=[\s;:|,]+[-+.0-9])|D[0-9]{1,6})(?:[\s;:|]+|,|$)(.*)", re.IGNORECASE)
 _MAX_BKS_CHARACTERS = 64 * 2**20
 
 
@@ -26,7 +27,8 @@ class _Block:
     name: str | None
     line: int
     cost: float | None = None
-    vehicles: dict[str, list[int]] = field(default_factory=dict)
+    vehicles: list[tuple[str, list[int]]] = field(default_factory=list)
+    numbered: set[str] = field(default_factory=set)
 
 
 def read_plan(path: str | Path, instance: Instance) -> tuple[Plan, float | None]:
@@ -38,24 +40,26 @@ def parse_plan(source: Source, instance: Instance) -> tuple[Plan, float | None]:
     if is_json(source):
         return _from_json(source)
     block = _block_for(source, _blocks(source), instance.name)
-    if "T" not in block.vehicles:
+    tours = [_without_depot(customers) for vehicle, customers in block.vehicles if vehicle[0] == "T"]
+    if not tours:
         raise source.error("this plan has no line `T` for the truck", block.line)
-    drones = [customers for vehicle, customers in block.vehicles.items() if vehicle != "T"]
-    return Plan(_without_depot(block.vehicles["T"]), drones), block.cost
+    drones = [customers for vehicle, customers in block.vehicles if vehicle[0] == "D"]
+    return Plan(trucks=tours, drones=drones), block.cost
 
 
 def plan_to_json(instance: Instance, plan: Plan) -> str:
     members = {"instance": instance.name, "makespan": evaluate(instance, plan)}
-    return json.dumps(members | {"truck": plan.truck, "drones": plan.drones}) + "\n"
+    return json.dumps(members | {"truck": plan.truck, "trucks": plan.trucks, "drones": plan.drones}) + "\n"
 
 
 def plan_to_bks(instance: Instance, plan: Plan) -> str:
     """One block, ending in a blank line so that blocks can be joined. Times keep all their digits."""
-    truck, *flights = vehicle_times(instance, plan)
-    lines = [f"{printable(instance.name)}.txt", f"Cost = {max([truck, *flights])!r}"]
-    for drone, (time, customers) in enumerate(zip(flights, plan.drones, strict=True)):
+    times, trucks = vehicle_times(instance, plan), len(plan.trucks)
+    lines = [f"{printable(instance.name)}.txt", f"Cost = {max(times)!r}"]
+    for drone, (time, customers) in enumerate(zip(times[trucks:], plan.drones, strict=True)):
         lines.append(f"D{drone}\t{time!r}\t{' '.join(map(str, customers))}")
-    lines.append(f"T\t{truck!r}\t{' '.join(map(str, [0, *plan.truck, 0]))}")
+    for truck, tour in enumerate(plan.trucks):
+        lines.append(f"T{truck if trucks > 1 else ''}\t{times[truck]!r}\t{' '.join(map(str, [0, *tour, 0]))}")
     return "\n".join(lines) + "\n\n"
 
 
@@ -66,20 +70,32 @@ def _without_depot(tour: list[int]) -> list[int]:
 
 def _from_json(source: Source) -> tuple[Plan, float | None]:
     members = read_object(source)
-    if "truck" not in members:
-        raise source.error('a plan needs the key "truck": its customers in order')
-    with source.blamed(members["truck"].line):
-        truck = _without_depot(_customers(members["truck"].value, "truck"))
+    tours: list[list[int]] = []
+    if member := members.get("truck"):
+        with source.blamed(member.line):
+            tours = [_without_depot(_customers(member.value, "truck"))]
+    # Beside `truck`, a `trucks` that is no list is some other program's remark, such as their number.
+    if (member := members.get("trucks")) and (isinstance(member.value, list) or not tours):
+        with source.blamed(member.line):
+            stated, tours = tours, [_without_depot(tour) for tour in _routes(member.value, "truck")] or [[]]
+            if stated and stated != tours[:1]:
+                raise InputError('"truck" is not the first tour of "trucks"; correct it, or leave it out')
+    if not tours:
+        raise source.error('a plan needs the key "truck", its customers in order, or "trucks", a list of such tours')
     drones, cost = [], None
     if member := members.get("drones"):
         with source.blamed(member.line):
-            if not isinstance(member.value, list):
-                raise InputError("drones must be a list with one list of customers per drone")
-            drones = [_customers(trips, f"drones[{drone}]") for drone, trips in enumerate(member.value)]
+            drones = _routes(member.value, "drone")
     if (member := members.get("makespan") or members.get("cost")) and member.value is not None:
         with source.blamed(member.line):
             cost = _time(str(member.value), member.key)
-    return Plan(truck, drones), cost
+    return Plan(trucks=tours, drones=drones), cost
+
+
+def _routes(values: Any, vehicle: str) -> list[list[int]]:
+    if not isinstance(values, list):
+        raise InputError(f"{vehicle}s must be a list with one list of customers per {vehicle}")
+    return [_customers(route, f"{vehicle}s[{number}]") for number, route in enumerate(values)]
 
 
 def _customers(values: Any, key: str) -> list[int]:
@@ -123,15 +139,17 @@ def _blocks(source: Source) -> list[_Block]:
 
 
 def _add_vehicle(block: _Block, vehicle: str, text: str, *, commas: bool) -> None:
-    if vehicle in block.vehicles:
+    if vehicle in block.numbered:
         raise InputError(f"{vehicle} appears twice in one plan")
+    block.numbered |= {vehicle} - {"T"}
     time, *cells = re.split(r"[\s,]+" if commas else r"[\s;|]+", text.strip())
     _time(time, f"the time of {vehicle}")
-    block.vehicles[vehicle] = []
+    customers = []
     for cell in cells:
         if (customer := whole_number(cell.rstrip(","))) is None:
             raise InputError(f"{cell[:40]!r} is not a customer's number")
-        block.vehicles[vehicle].append(customer)
+        customers.append(customer)
+    block.vehicles.append((vehicle, customers))
 
 
 def _block_for(source: Source, blocks: list[_Block], name: str) -> _Block:

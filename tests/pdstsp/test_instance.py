@@ -23,6 +23,7 @@ def make(**changes):
         ({"drones": 1.5}, "drones must be a whole number"),
         ({"drones": True}, "drones must be a whole number"),
         ({"drones": 1001}, "0 to 1,000"),
+        *(({"trucks": bad}, "trucks must be a whole number from 1 to 1,000") for bad in (0, 1.5, True, "2", 1001)),
         ({"truck_times": [[0, 4], [5]]}, r"truck_times\[1\] has 1 entries"),
         ({"truck_times": [[0, 4]]}, "has 1 rows"),
         ({"truck_times": 4}, "must be a list"),
@@ -52,9 +53,10 @@ def test_bad_data_is_refused_with_its_place(changes, message):
     "clone", [lambda x: x, copy.deepcopy, *(lambda x, p=p: pickle.loads(pickle.dumps(x, p)) for p in (2, 5))]
 )
 def test_it_stays_immutable_and_equal_when_copied(clone):
-    original = make(coordinates=[[0, 0], [1, 1]])
+    original = make(coordinates=[[0, 0], [1, 1]], trucks=2)
     instance = clone(original)
     assert instance == original
+    assert instance.trucks == 2
     assert hash(instance) == hash(original)
     for array in (instance.truck_times, instance.drone_times, instance.coordinates):
         with pytest.raises(ValueError, match="read-only"):
@@ -91,3 +93,11 @@ def test_data_frames_and_negative_zeros_give_the_same_instance():
 )
 def test_every_field_counts_for_equality(changes):
     assert make(**changes) != make()
+
+
+def test_only_a_fleet_changes_the_checksum():
+    assert (
+        make(trucks=1).checksum == "7bab6f1e9f9fc9f6e2d3225739c87fed5b4d328e8c07ae222f875e5a84ab981e"
+    )  # of release 0.1.0
+    assert make() == make(trucks=1) != make(trucks=2)
+    assert len({make(trucks=trucks).checksum for trucks in (1, 2, 3)}) == 3

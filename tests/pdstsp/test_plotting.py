@@ -64,3 +64,14 @@ def test_bad_paths_and_plans_are_refused(tmp_path):
             check_plot_path(tmp_path / name)
     with pytest.raises(PlanError, match="not served"):
         plot(INSTANCE, Plan([1]), tmp_path / "plan.png")
+
+
+def test_each_tour_has_its_own_line_number_and_bar():
+    fleet = Instance("x", 1, cdist(POINTS, POINTS), [None, None, 10, 2], coordinates=POINTS, trucks=4)
+    map_axes, schedule = draw(fleet, Plan(trucks=[[1], [2], []], drones=[[3]])).axes
+    assert [line.get_xydata()[1].tolist() for line in map_axes.lines] == [[3, 0], [3, 4]]
+    assert len({line.get_linestyle() for line in map_axes.lines}) == 2
+    assert {"T1", "T2"} <= {text.get_text() for text in map_axes.texts}
+    assert [bars.get_paths()[-1].vertices[:, 0].max() for bars in schedule.collections] == [6, 10, 2]
+    assert [schedule.yaxis.get_major_formatter()(row) for row in range(3)] == ["truck 1", "truck 2", "drone 1"]
+    assert schedule.get_xlabel() == "time (2 of 4 trucks idle)"

@@ -24,7 +24,7 @@ def small_files(monkeypatch):
 
 
 def a_tree(records=True):
-    return Tree(trees.new_name(), "checksum", Frontier(records), Plan([1], [[2]]))
+    return Tree(trees.new_name(), "checksum", Frontier(records), Plan(trucks=[[1], [], [3]], drones=[[2]]))
 
 
 def write(out, grown, saves, steps=4, saved=lambda: None):
