@@ -37,6 +37,7 @@ def solve(
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; pdstsp.load reads names and files")
     with closing(Engines(backend)) as engines:
         resolved = registry.resolve(method, options)
+        check_trucks(resolved, instance)
         result = run_here(instance, resolved, engines, time_limit=time_limit, seed=seed, certify=certify)
     for notice in engines.notices:
         warn(notice, stacklevel=2)
@@ -85,6 +86,11 @@ def run_here(
         notes=list(map(scrub, engines.notes)),
     )
     return with_certificate(result, instance, frontier) if certify else result
+
+
+def check_trucks(method: registry.Method, instance: Instance) -> None:
+    if refusal := method.refusal(instance.trucks):
+        raise InputError(f"{instance.name}: {refusal}")
 
 
 def check_certifiable(method: registry.Method) -> None:

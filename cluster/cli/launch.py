@@ -15,7 +15,7 @@ from rich.console import Console
 from cluster.cli.display import Display, Messages, say
 from cluster.coordination.coordinator import Coordinator
 from cluster.coordination.recorder import Recorder
-from cluster.coordination.resuming import Outstanding, outstanding
+from cluster.coordination.resuming import Outstanding, check_methods, outstanding
 from cluster.coordination.roster import Roster
 from cluster.coordination.stopping import Stopper
 from cluster.planning.campaign import Campaign
@@ -41,6 +41,7 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
     """Returns the exit code."""
     console, out = Messages(), site.out or _new_folder()
     say_assumptions(campaign, console)
+    check_methods(campaign)  # before the folder is made
     if site.address is None and (site.workers or 0) > usable_cpus():
         say(
             console,

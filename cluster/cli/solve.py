@@ -41,7 +41,7 @@ def solve(
     from pdstsp.formats.draft import Overrides
     from pdstsp.loading import describe, load_quietly, warning_lines
     from pdstsp.methods import registry
-    from pdstsp.solving import MAX_SEED, check_certifiable
+    from pdstsp.solving import MAX_SEED, check_certifiable, check_trucks
 
     seconds = parse_duration(time_limit, "--time-limit")
     if seed > MAX_SEED:
@@ -58,6 +58,7 @@ def solve(
         print(line, file=sys.stderr)
     with redirect_stdout(sys.stderr):  # what a user's method prints is no part of the result
         chosen = registry.resolve(method, parse_options(option or [], [method])[method])
+        check_trucks(chosen, instance)
         if certify or certificate is not None:
             check_certifiable(chosen)
             certificate = certificate or certificate_file.default_path(instance.name)

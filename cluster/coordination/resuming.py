@@ -15,6 +15,7 @@ from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import StoredCampaign
 from pdstsp.methods.registry import NAMES
 from pdstsp.solution import Plan
+from pdstsp.solving import check_trucks
 
 Event = dict[str, Any]
 Row = dict[str, Any]
@@ -36,8 +37,18 @@ class Outstanding(NamedTuple):
     """The saved trees that this command, or a later one, may go on with."""
 
 
+def check_methods(campaign: Campaign) -> None:
+    """Raises InputError if a method for one truck is given a fleet."""
+    limited = {
+        name: job.method for job in campaign.jobs if campaign.methods[job.method].refusal(2) for name in job.instances
+    }
+    for name, label in limited.items():
+        check_trucks(campaign.methods[label], campaign.instance(name))
+
+
 def outstanding(campaign: Campaign, stored: StoredCampaign | None) -> Outstanding:
-    """Raises InputError if the campaign would mix unlike results with the stored ones."""
+    """Raises InputError if the campaign cannot be run, or would mix unlike results with the stored ones."""
+    check_methods(campaign)
     described, limits = provenance.describe(campaign), campaign.runs()
     if stored is None:
         return Outstanding(described, [_new_run(campaign, key, limit) for key, limit in limits.items()])
