@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from cluster.report.progress import Improvements, Slice, improvements, mean_gap_over_time, slices
-from cluster.report.scores import Scores, by_suite_and_method, gap, grouped
+from cluster.report.scores import RECORD, Scores, by_suite_and_method, gap, grouped
 from cluster.report.study import Run, Study
 from cluster.report.table import printable
 from cluster.report.variants import title
@@ -86,7 +86,9 @@ def _progress(methods: dict[str, list[Run]], study: Study, found: Improvements, 
         lowest, highest = min(lowest, gaps[-1]), max(highest, gaps[np.isfinite(gaps)].max())
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW)
     floor = lowest / 10 if lowest > 0.1 else 2 * min(lowest, 0.0) - 0.001
-    axes.set(xscale="log", xlabel="worker-seconds", ylabel="mean gap %", ylim=(floor, 2 * highest))
+    against = scores.against(run for runs in usable.values() for run in runs) or ""
+    quantity = f"mean gap % to {against}" if RECORD in against else "mean gap %"
+    axes.set(xscale="log", xlabel="worker-seconds", ylabel=quantity, ylim=(floor, 2 * highest))
     return _finish(figure, axes, lines)
 
 

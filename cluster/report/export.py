@@ -59,7 +59,8 @@ def _best_plans(study: Study) -> Iterator[tuple[Subject, Instance, Plan]]:
     for subject, run in study.best_runs.items():
         instance = subject.load()
         if subject.name != instance.name:
-            instance = Instance(subject.name, instance.drones, instance.truck_times, instance.drone_times)
+            times = instance.truck_times, instance.drone_times
+            instance = Instance(subject.name, instance.drones, *times, trucks=instance.trucks)
         try:
             evaluate(instance, run.plan)
         except PlanError as error:

@@ -45,7 +45,9 @@ def findings(study: Study) -> list[Finding]:
     ]
     suspect = [
         ("error", "Lower bounds above a known plan, so one of the two is wrong", list(_false_bounds(study))),
-        ("record", "Plans that beat the reference value (confirm them with verify)", list(_records(study))),
+        ("error", "Plans below a known lower bound, so one of the two is wrong", list(_below_bounds(study))),
+        ("record", "Plans that beat the reference value (confirm them with verify)", list(_beat_reference(study))),
+        ("record", "Plans that beat our record (confirm them with verify)", list(_beat_record(study))),
         ("warning", "Runs that took well over their time limit", list(_overruns(study))),
         ("warning", "Runs that are proven but not certified", list(_uncertified(study))),
     ]
@@ -99,18 +101,43 @@ def _failure(run: Run) -> str:
 
 def _false_bounds(study: Study) -> Iterator[str]:
     for run in study.runs:
-        best = study.best_runs.get(run.subject)
-        known = {"the reference value": run.subject.reference, "a known makespan of": best.makespan if best else None}
-        for what, value in known.items():
-            if (gap(run.lower_bound, value) or 0) > 0:
+        subject, best = run.subject, study.best_runs.get(run.subject)
+        known = [
+            ("the reference value", subject.reference, subject.slack),
+            ("our record's makespan of", subject.record.makespan if subject.record else None, 0.0),
+            ("a known makespan of", best.makespan if best else None, 0.0),
+        ]
+        for what, value, slack in known:
+            if (gap(run.lower_bound, value, slack) or 0) > 0:
                 yield f"{run}: the bound {run.lower_bound:.10g} exceeds {what} {value:.10g}"
                 break
 
 
-def _records(study: Study) -> Iterator[str]:
+def _below_bounds(study: Study) -> Iterator[str]:
     for subject, run in study.best_runs.items():
-        if (percent := gap(run.makespan, subject.reference) or 0) < 0:
-            yield f"{run}: {run.makespan:.10g} against {subject.reference:.10g} ({percent:.4f}%)"
+        known = [
+            ("the published bound", subject.published_bound, subject.slack),
+            ("our record's bound", subject.record.lower_bound if subject.record else None, 0.0),
+        ]
+        for what, bound, slack in known:
+            if (gap(bound, run.makespan, slack) or 0) > 0:
+                yield f"{run}: the makespan {run.makespan:.10g} is below {what} {bound:.10g}"
+
+
+def _beat_reference(study: Study) -> Iterator[str]:
+    for subject, run in study.best_runs.items():
+        yield from _beats(run, subject.reference, subject.slack)
+
+
+def _beat_record(study: Study) -> Iterator[str]:
+    for subject, run in study.best_runs.items():
+        if subject.record:
+            yield from _beats(run, subject.record.makespan)
+
+
+def _beats(run: Run, value: float | None, slack: float = 0.0) -> Iterator[str]:
+    if (percent := gap(run.makespan, value, slack) or 0) < 0:
+        yield f"{run}: {run.makespan:.10g} against {value:.10g} ({percent:.4f}%)"
 
 
 def _overruns(study: Study) -> Iterator[str]:

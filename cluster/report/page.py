@@ -35,7 +35,7 @@ def to_html(study: Study, found: Sequence[Finding], tables: Sequence[Table]) -> 
         listing=listing,
         charts=charts(study),
         data={
-            "colours": {"truck": TRUCK_COLOUR, "drones": COLOURS},
+            "colours": {"first": TRUCK_COLOUR, "others": COLOURS},
             "mapSize": _MAP_SIZE,
             "rows": [[column.show(row) for column in listing.shown] for row in listing.rows] if listing else [],
             "plans": [_best_plan(run) for run in study.best_runs.values()],
@@ -74,6 +74,7 @@ def _best_plan(run: Run) -> dict[str, Any]:
         "points": np.rint(_MAP_SIZE * (points * (1, -1) + 0.5)).astype(int).tolist(),
         "labels": instance.labels,
         "eligible": instance.eligible,
-        "vehicles": [plan.truck, *plan.drones],
+        "trucks": len(plan.trucks),
+        "vehicles": [*plan.trucks, *plan.drones],
         "times": [float(f"{time:.8g}") for time in times],
     }

@@ -68,6 +68,7 @@ def _base(run: Run) -> str:
 def _tsplib_table(base: str, runs: list[Run]) -> Table:
     columns = [Column(key, "#" if key == "drones" else key, COUNT) for key in _SETTINGS]
     columns += [Column("best_2018", "2018", COST, "Best known"), Column("best_known", "today", COST, "Best known")]
+    columns.append(Column("record", "our record", COST, "Best known", optional=True, appended=True))
     blocks = list(_blocks(runs))
     for key, _, group, own in blocks:
         columns += [
@@ -112,6 +113,7 @@ def _tsplib_row(runs: list[Run], blocks: list[_Block]) -> Row:
         figures[f"ours {method}"] = (cost, None if cost is None else over_all(fmean, seconds))
         row.update(conditions(seeds, f"ours {method} "))
     row.update(best_2018=published["saleu_2018"], best_known=subject.reference)
+    row["record"] = subject.record.makespan if subject.record else None
     for key, *_ in blocks:
         row[f"{key} cost"], row[f"{key} seconds"] = figures.get(key, (None, None))
         row[f"{key} gap"] = gap(row[f"{key} cost"], row["best_2018"])

@@ -11,6 +11,7 @@ from pdstsp.solution import TOLERANCE
 
 Key = TypeVar("Key", bound=Hashable)
 Row = dict[str, Any]
+REFERENCE, RECORD, BEST_FOUND = "reference", "our record", "best found"
 
 
 def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
@@ -32,11 +33,11 @@ def over_all(reduce: Callable[[list[float]], float], values: Iterable[float | No
     return reduce(known) if known and len(known) == len(listed) else None
 
 
-def gap(value: float | None, baseline: float | None) -> float | None:
-    """How far the value lies above the baseline, in percent; exactly 0 when it matches."""
+def gap(value: float | None, baseline: float | None, slack: float = 0.0) -> float | None:
+    """How far the value lies above the baseline, in percent; exactly 0 when it matches. `slack` allows for rounding."""
     if value is None or baseline is None:
         return None
-    if abs(value - baseline) <= TOLERANCE * baseline:
+    if abs(value - baseline) <= TOLERANCE * baseline + slack:
         return 0.0
     return 100 * (value - baseline) / baseline if baseline else math.inf
 
@@ -47,17 +48,28 @@ def spread(values: list[float]) -> float:
 
 
 class Scores:
-    """Measures runs against the reference value or, where there is none, the best plan of two or more runs."""
+    """Measures runs against the reference value, else our record, else the best plan of two or more runs."""
 
     def __init__(self, study: Study) -> None:
         self.baselines: dict[Subject, float | None] = {}
+        self._kinds: dict[Subject, str] = {}
         for subject, planned in Counter(run.subject for run in study.runs).items():
             best = study.best_runs.get(subject)
-            found = best.makespan if best and planned > 1 else None
-            self.baselines[subject] = found if subject.reference is None else subject.reference
+            if subject.reference is not None:
+                self._kinds[subject], self.baselines[subject] = REFERENCE, subject.reference
+            elif subject.record:
+                self._kinds[subject], self.baselines[subject] = RECORD, subject.record.makespan
+            else:
+                self._kinds[subject] = BEST_FOUND
+                self.baselines[subject] = best.makespan if best and planned > 1 else None
 
     def gap(self, run: Run) -> float | None:
-        return gap(run.makespan, self.baselines[run.subject])
+        return gap(run.makespan, self.baselines[run.subject], run.subject.slack)
+
+    def against(self, runs: Iterable[Run]) -> str | None:
+        """What these runs' gaps are to. A suite has reference values for all its instances or for none."""
+        kinds = {self._kinds[run.subject] for run in runs if self.baselines[run.subject] is not None}
+        return "+".join(kind for kind in (REFERENCE, RECORD, BEST_FOUND) if kind in kinds) or None
 
     def of_instance(self, runs: Sequence[Run]) -> Row:
         """One method's seeds on one instance."""
@@ -68,11 +80,13 @@ class Scores:
             **self._common(runs),
             "instance": subject.name,
             "reference": subject.reference,
+            "record": subject.record.makespan if subject.record else None,
+            "record_bound": (subject.record.lower_bound or None) if subject.record else None,
             "best": best,
             "mean": over_all(fmean, makespans),
             "spread": over_all(spread, makespans) if len(runs) > 1 else None,
             "lower_bound": max((run.lower_bound for run in runs if run.lower_bound), default=None),
-            "best_gap": gap(best, self.baselines[subject]),
+            "best_gap": gap(best, self.baselines[subject], subject.slack),
         }
 
     def of_suite(self, runs: Sequence[Run]) -> Row:
@@ -91,7 +105,7 @@ class Scores:
     def _common(self, runs: Sequence[Run]) -> Row:
         statuses = Counter(run.status for run in runs)
         gaps = [self.gap(run) for run in runs]
-        measurable = any(self.baselines[run.subject] is not None for run in runs)
+        against = self.against(runs)
         seconds = [None if run.makespan is None else run.seconds for run in runs]
         to_best = [None if run.makespan is None else run.seconds_to_best for run in runs]
         return {
@@ -100,7 +114,7 @@ class Scores:
             "runs": len(runs),
             "failed": statuses["failed"],
             "missing": statuses["missing"],
-            "matches": sum(value is not None and value <= 0 for value in gaps) if measurable else None,
+            "matches": sum(value is not None and value <= 0 for value in gaps) if against else None,
             "proofs": statuses["optimal"],
             "certified": sum(run.certified for run in runs),
             "mean_gap": over_all(fmean, gaps),
@@ -108,5 +122,5 @@ class Scores:
             "seconds_to_best": over_all(fmean, to_best),
             "seconds": over_all(fmean, seconds),
             "worst_seconds": over_all(max, seconds),
-            "gap_against": ("best found" if runs[0].subject.reference is None else "reference") if measurable else None,
+            "gap_against": against,
         }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cluster.report.table import printable
 from pdstsp import benchmarks
 from pdstsp.benchmarks.catalogue import listed
+from pdstsp.benchmarks.records import Record, record
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
 from pdstsp.solution import Plan
@@ -30,13 +31,18 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """An instance. `name` differs from `stored_name` when campaigns use one name for different instances."""
+    """An instance. `name` differs from `stored_name` when campaigns use one name for different instances.
+
+    `reference` and `published_bound` are from the literature, and rounding may have moved them by `slack`."""
 
     name: str
     stored_name: str
     suite: str
-    reference: float | None
     source: Source
+    reference: float | None = None
+    published_bound: float | None = None
+    slack: float = 0.0
+    record: Record | None = None
 
     def load(self) -> Instance:
         return self.source.campaign.instance(self.stored_name)
@@ -57,7 +63,7 @@ class Run:
     status: str = "missing"
     makespan: float | None = None
     lower_bound: float | None = None
-    truck: list[int] | None = None
+    trucks: list[list[int]] | None = None
     drones: list[list[int]] | None = None
     seconds: float | None = None
     seconds_to_best: float | None = None
@@ -72,14 +78,14 @@ class Run:
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.truck or (), self.drones or ())
+        return Plan(trucks=self.trucks or (), drones=self.drones or ())
 
     def __str__(self) -> str:
         return f"{self.subject.name}, {self.method}, seed {self.seed}"
 
 
 _OUTCOME = (
-    *("status", "makespan", "lower_bound", "truck", "drones", "seconds"),
+    *("status", "makespan", "lower_bound", "trucks", "drones", "seconds"),
     *("seconds_to_best", "backend", "lkh", "machine", "error", "notes", "licence", "certificate"),
 )
 
@@ -182,8 +188,7 @@ def _subjects(study: Study) -> dict[tuple[Source, str], Subject]:
             first = max(sources, key=lambda source: bool(source.campaign.manifest["instances"][name]["published"]))
             facts = first.campaign.manifest["instances"][name]
             shown = name if len(versions) == 1 else f"{name} [{first.name}]"
-            reference = benchmarks.reference(name) if facts["published"] else None
-            subject = Subject(shown, name, _suite(name, facts), reference, first)
+            subject = Subject(shown, name, _suite(name, facts), first, **_known_values(name, facts))
             subjects.update({(source, name): subject for source in sources})
     if clashes := [name for name, versions in holders.items() if len(versions) > 1]:
         study.remarks.append(
@@ -191,6 +196,17 @@ def _subjects(study: Study) -> dict[tuple[Source, str], Subject]:
             "They are kept apart, with the campaign's name in brackets."
         )
     return subjects
+
+
+def _known_values(name: str, facts: dict[str, Any]) -> dict[str, Any]:
+    if not facts["published"]:
+        return {}
+    return {
+        "reference": benchmarks.reference(name),
+        "published_bound": benchmarks.published_bound(name),
+        "slack": benchmarks.reference_slack(name),
+        "record": record(name, facts["checksum"]),
+    }
 
 
 def _suite(name: str, facts: dict[str, Any]) -> str:

@@ -1,7 +1,9 @@
 """The tables per suite and per instance."""
 
+from collections.abc import Sequence
+
 from cluster.report.conditions import CERTIFIED, caveats, condition_columns, conditions, proof_notes
-from cluster.report.scores import Row, Scores, by_suite_and_method, grouped
+from cluster.report.scores import BEST_FOUND, RECORD, REFERENCE, Row, Scores, by_suite_and_method, grouped
 from cluster.report.study import Study
 from cluster.report.table import COST, COUNT, GAP, SECONDS, Column, Table
 
@@ -13,10 +15,12 @@ _RUNS = (
 )
 _HITS = (Column("matches", "Matches", COUNT), Column("proofs", "Proofs", COUNT), CERTIFIED)
 _TIMES = (Column("seconds_to_best", "to best", SECONDS, "Seconds"), Column("seconds", "in all", SECONDS, "Seconds"))
+_AGAINST = Column("gap_against", "Gap to", appended=True)
 _SUITE_COLUMNS = (
     Column("suite", "Suite"),
     Column("method", "Method", shown_as="title"),
     *_RUNS,
+    _AGAINST,
     *_HITS,
     Column("best_gap", "best", GAP, "Gap %", optional=True),
     Column("mean_gap", "mean", GAP, "Gap %"),
@@ -31,10 +35,13 @@ _INSTANCE_COLUMNS = (
     Column("suite", "Suite"),
     *_RUNS,
     Column("reference", "Reference", COST, optional=True),
+    Column("record", "plan", COST, "Our record", optional=True, appended=True),
+    Column("record_bound", "bound", COST, "Our record", optional=True, appended=True),
     Column("best", "best", COST, "Makespan"),
     Column("mean", "mean", COST, "Makespan"),
     Column("spread", "spread", COST, "Makespan", optional=True),
     Column("lower_bound", "Bound", COST, optional=True),
+    _AGAINST,
     Column("best_gap", "best", GAP, "Gap %"),
     Column("mean_gap", "mean", GAP, "Gap %"),
     *_HITS,
@@ -46,7 +53,7 @@ def suite_table(study: Study) -> Table:
     scores = Scores(study)
     suites = by_suite_and_method(study)
     rows = [scores.of_suite(runs) | conditions(runs) for methods in suites.values() for runs in methods.values()]
-    notes = _notes(rows)
+    notes = _notes(rows, study)
     for suite, methods in suites.items():
         if len({frozenset(run.subject for run in runs) for runs in methods.values()}) > 1:
             notes.append(f"The methods ran on different instances of {suite}, so their rows are not like for like.")
@@ -54,7 +61,8 @@ def suite_table(study: Study) -> Table:
         notes.append("So far: the mean gap of the finished runs alone, which cannot be compared between rows.")
     if any(row["best_gap"] is not None for row in rows):
         notes.append("Best and spread: an instance's best seed and its standard deviation, averaged over the suite.")
-    return Table("suites", "Results per suite", _SUITE_COLUMNS, rows, keys=2, notes=notes + caveats(study.runs))
+    notes += caveats(study.runs)
+    return Table("suites", "Results per suite", _columns(_SUITE_COLUMNS, rows), rows, keys=2, notes=notes)
 
 
 def instance_table(study: Study) -> Table:
@@ -66,16 +74,32 @@ def instance_table(study: Study) -> Table:
         for seeds in grouped(runs, lambda run: run.method).values()
     ]
     rows.sort(key=lambda row: (not row["failed"], not row["missing"]))
-    notes = _notes(rows) + caveats(study.runs)
-    return Table("instances", "Results per instance", _INSTANCE_COLUMNS, rows, keys=2, notes=notes)
+    notes = _notes(rows, study) + caveats(study.runs)
+    if any(row["record"] is not None for row in rows):
+        notes.append("Our record: the best plan and lower bound that come with this program; not from the literature.")
+    return Table("instances", "Results per instance", _columns(_INSTANCE_COLUMNS, rows), rows, keys=2, notes=notes)
 
 
-def _notes(rows: list[Row]) -> list[str]:
+def _columns(columns: Sequence[Column], rows: list[Row]) -> list[Column]:
+    """Where any gap is to our record, every row says what its gaps are to."""
+    return [column for column in columns if column is not _AGAINST or _suites_against(RECORD, rows)]
+
+
+def _suites_against(kind: str, rows: list[Row]) -> str:
+    return ", ".join(dict.fromkeys(row["suite"] for row in rows if kind in (row["gap_against"] or "").split("+")))
+
+
+def _notes(rows: list[Row], study: Study) -> list[str]:
     notes = []
-    if any(row["gap_against"] == "reference" for row in rows):
+    if _suites_against(REFERENCE, rows):
         notes.append("A match is a run that reaches the reference value, within a relative 1e-6.")
-    if suites := dict.fromkeys(row["suite"] for row in rows if row["gap_against"] == "best found"):
-        notes.append(f"No reference values for {', '.join(suites)}: gaps and matches are to the best plan found here.")
+    for suite, slack in {run.subject.suite: run.subject.slack for run in study.runs if run.subject.slack}.items():
+        notes.append(f"The reference values of {suite} are rounded, so they match within a further {slack:g}.")
+    if suites := _suites_against(RECORD, rows):
+        notes.append(f"No published values for {suites}: gaps and matches are to our own record, where there is one.")
+    if suites := _suites_against(BEST_FOUND, rows):
+        but = ", where we have no record," if _suites_against(RECORD, rows) else ""
+        notes.append(f"No reference values for {suites}: gaps and matches{but} are to the best plan found here.")
     if any(row["gap_against"] is None and not row["failed"] + row["missing"] for row in rows):
         notes.append("An instance with no reference value and a single run has no gap.")
     if any(row["failed"] or row["missing"] for row in rows):

@@ -10,6 +10,7 @@ from cluster.report.certificates import Certificates
 from cluster.report.conditions import why_uncertified
 from cluster.store import StoredCampaign
 from pdstsp import benchmarks
+from pdstsp.benchmarks.records import record
 from pdstsp.errors import InputError, PlanError
 from pdstsp.instance import Instance
 from pdstsp.result import status_of
@@ -104,12 +105,14 @@ def _rows_to_certify(
 
 
 def _false_bounds(name: str, facts: Row, sound: list[Row]) -> Iterator[str]:
-    known = [(row["makespan"], f"the plan of {row['method']}, seed {row['seed']},") for row in sound]
+    known = [(row["makespan"], f"the plan of {row['method']}, seed {row['seed']},", 0.0) for row in sound]
     if facts["published"] and (reference := benchmarks.reference(name)) is not None:
-        known.append((reference, "the reference value"))
+        known.append((reference, "the reference value", benchmarks.reference_slack(name)))
+    if ours := record(name, facts["checksum"]):
+        known.append((ours.makespan, "the plan of our record", 0.0))
     for row in sound:
-        value, what = min(known)
-        if _exceeds(row["lower_bound"], value):
+        value, what, slack = min(known, key=lambda plan: plan[0] + plan[2])
+        if _exceeds(row["lower_bound"], value + slack):
             yield f"{_name(_key(row))}: the bound {row['lower_bound']:.10g} is false, as {what} is {value:.10g}"
 
 
@@ -123,8 +126,12 @@ def _row_fault(instance: Instance, row: Row) -> str | None:
         return None if row["error"] else "failed, but no error is recorded"
     if stated is None or row["truck"] is None:
         return f"the status is {status}, but there is no {'makespan' if stated is None else 'plan'}"
+    if not row["trucks"] or row["trucks"][0] != row["truck"]:
+        return "truck is not the first tour of trucks"
+    if row["truck_count"] != instance.trucks:
+        return f"truck_count is {row['truck_count']}, but the instance has {instance.trucks}"
     try:
-        makespan = evaluate(instance, Plan(row["truck"], row["drones"] or ()))
+        makespan = evaluate(instance, Plan(trucks=row["trucks"], drones=row["drones"] or ()))
     except PlanError as error:
         return f"the plan is not feasible: {error}"
     if not math.isclose(stated, makespan, rel_tol=1e-9):

@@ -12,6 +12,7 @@ from cluster.report import print_summary
 from cluster.report.study import read_study
 from cluster.store import CampaignWriter, open_campaign
 from pdstsp import Instance
+from pdstsp.benchmarks.catalogue import listed
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
 AWKWARD = "=[red]<b>&a_b|c $x^2$ 100% #{1} \\q ~é漢 </script>"
@@ -31,6 +32,17 @@ def row(instance, method="a", seed=1, makespan=100.0, **fields):
         outcome = {"status": "feasible", "makespan": makespan, "lower_bound": 0.0, "seconds_to_best": 1.0, **plan}
     common = {"seconds": 2.0, "backend": "scip", "machine": "Processor 1", "lkh": "elkai", "notes": []}
     return {"instance": instance, "method": method, "seed": seed, **common, **outcome, **fields}
+
+
+def fleet(name):
+    """Two trucks and a drone."""
+    times = [[0, 50, 30, 35], [50, 0, 40, 60], [30, 40, 0, 60], [35, 60, 60, 0]]
+    return Instance(name, 1, times, [None, None, None, 70], trucks=2, coordinates=[(0, 0), (4, 0), (0, 2), (4, 2)])
+
+
+def fleet_row(instance):
+    """A run on `fleet`, whose second truck is home last."""
+    return row(instance, truck=[2], trucks=[[2], [1]], drones=[[3]], truck_count=2)
 
 
 def event(kind, of, seconds, value=None, **fields):
@@ -75,7 +87,7 @@ def write_campaign(folder, rows, *, missing=(), instances=(), events=(), methods
 
 
 def _suite(name):
-    return name[:4] if name.startswith("mc") else "tsplib"
+    return listed()[name].suite if name in listed() else "tsplib"
 
 
 def study_of(*folders):

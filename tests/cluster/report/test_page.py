@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-from support.reports import AWKWARD, event, row, triangle, write_campaign
+from support.reports import AWKWARD, event, fleet, fleet_row, row, triangle, write_campaign
 
 from cluster.cli.report import report
 
@@ -81,6 +81,17 @@ def test_the_table_sorts_numbers_as_numbers_and_filters(page):
     page.fill("#filter", "")
     page.select_option("#method", AWKWARD)
     assert set(column(page, 1)) == {AWKWARD, "i0", "i1"}
+
+
+def test_every_tour_of_a_fleet_is_drawn(browser, tmp_path):
+    write_campaign(tmp_path / "out", [fleet_row("x")], instances=[fleet("x")])
+    report([str(tmp_path / "out")], output=tmp_path / "page.html")
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "page.html").as_uri())
+    tours = page.locator("#map .tour").all()
+    assert [tour.get_attribute("points") for tour in tours] == ["0,750 0,250", "0,750 1000,750"]
+    assert len({line.get_attribute("stroke") for line in (*tours, page.locator("#map .flight"))}) == 3
+    assert page.locator(".vehicle > :first-child").all_text_contents() == ["Truck 1: 60", "Truck 2: 100", "Drone 1: 70"]
 
 
 def test_an_instance_leads_to_its_best_plan(page):
