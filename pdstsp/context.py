@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
@@ -25,6 +26,8 @@ class News(NamedTuple):
     lower_bound: float = 0.0
     time_limit: float | None = None
     """A new limit for this slice, counted from its start. Zero stops it."""
+    elites: tuple[Plan, ...] = ()
+    """Good plans that other slices have finished with, for this one to recombine."""
 
 
 class Link(Protocol):
@@ -174,6 +177,8 @@ class SliceContext(Context):
         self.engines, self.part, self.lead, self._prepare_rest = engines, part, lead, prepare_rest
         self.exchange, self.certify = exchange, certify
         self.rng = np.random.default_rng([seed, part])
+        self.elites_in, self.elites_out = deque[Plan](maxlen=16), deque[Plan](maxlen=2)
+        """The latest elites from the run's other slices, and for them. Whoever takes one removes it."""
         self._hear(start)
         self._resumed, self._steps = self.has_plan, set[str]()
 
@@ -228,6 +233,10 @@ class SliceContext(Context):
         """A capped split is noted only if the best plan came from it."""
         if self._incumbent_capped and not proves(self._lower_bound, self._makespan):
             self.note(CAPPED_SPLIT)
+
+    def _hear(self, news: News | None) -> None:
+        super()._hear(news)
+        self.elites_in.extend(news.elites if news else ())
 
     def _worth_a_note(self, step: str) -> bool:
         """Whether a step that starts now and runs out of time deserves a note. Every loop's last step does run out, so

@@ -1,5 +1,7 @@
 """What a slice's report changes in its run, and who is told of it."""
 
+import random
+
 from cluster.coordination import referee
 from cluster.coordination.outbox import Outbox
 from cluster.coordination.proofs import Proofs
@@ -12,6 +14,8 @@ from pdstsp.instance import Instance
 PROGRESS_SECONDS = 0.9
 BOUND_SECONDS = 0.15
 """Every slice of a proof raises its bound, so a new one is logged and passed on only this often."""
+ELITE_RECEIVERS = 7
+"""A slice's elites go to this many others, so that the traffic grows only with the number of workers."""
 STOP = News(time_limit=0.0)
 
 
@@ -49,6 +53,10 @@ class Hearing:
             for other in run.slices:
                 if other is not piece:
                     self._outbox.tell(other, News(run.plan))
+        if report.elites and self._share and not run.settled:
+            others = [other for other in run.slices if other is not piece]
+            for other in random.sample(others, min(len(others), ELITE_RECEIVERS)):
+                self._outbox.tell(other, News(elites=report.elites))
         if PROGRESS_SECONDS / 2 <= piece.seconds <= piece.time_limit and now - run.logged_at >= PROGRESS_SECONDS:
             run.logged_at = now
             self._recorder.progress(run, worker)

@@ -36,13 +36,14 @@ class SliceLink:
     def poll(self) -> News | None:
         if not self._inbox:
             return None
-        plan, lower_bound, time_limit = None, 0.0, None
+        plan, lower_bound, time_limit, elites = None, 0.0, None, list[Plan]()
         while self._inbox:
             news = self._inbox.popleft()
             plan, lower_bound = news.plan or plan, max(lower_bound, news.lower_bound)
+            elites += news.elites
             time_limit = time_limit if news.time_limit is None else news.time_limit
         self.stopped |= time_limit == 0
-        return News(plan, lower_bound, 0.0 if self.stopped else time_limit)
+        return News(plan, lower_bound, 0.0 if self.stopped else time_limit, tuple(elites))
 
     def receive(self, command: Tell | Granted) -> None:
         if isinstance(command, Tell):
@@ -57,7 +58,7 @@ class SliceLink:
     @property
     def has_news(self) -> bool:
         """Expansions are none: they go with the next request or heartbeat, which spares the coordinator a call."""
-        return self._plan is not None or self._lower_bound > 0
+        return self._plan is not None or self._lower_bound > 0 or bool(self.context and self.context.elites_out)
 
     def progress(self) -> Progress:
         """What is new since the last call."""
@@ -69,11 +70,12 @@ class SliceLink:
             self._plan, self._lower_bound = None, 0.0
         if self.context is None:
             return report
-        engines = self.context.engines
+        engines, elites = self.context.engines, self.context.elites_out
         return report._replace(
             seconds=engines.clock.elapsed(),
             backend=engines.backend_used,
             licence=engines.licence_used,
             notes=tuple(map(scrub, engines.notes)),
             waited=engines.clock.waited(),
+            elites=tuple(elites.popleft() for _ in range(len(elites))),
         )

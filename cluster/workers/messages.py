@@ -92,6 +92,8 @@ class Progress(NamedTuple):
     """In order. The plans that their cutoffs rest on are no better than this report's or an earlier one's."""
     asks: bool = False
     """After those, it gives back what it holds, and waits for a grant."""
+    elites: tuple[Plan, ...] = ()
+    """For the run's other slices."""
 
 
 class Ended(NamedTuple):

@@ -84,19 +84,22 @@ class Method:
             return f"{self.name} is the paper's method for one truck, not {trucks}; use hybrid, search or exact"
         return None
 
-    def prepare(self, customers: int = 0, say: Callable[[str], None] = log, *, at_first: bool = False) -> None:
+    def prepare(
+        self, customers: int = 0, say: Callable[[str], None] = log, *, at_first: bool = False, fleet: bool = False
+    ) -> None:
         """Import and compile what the method needs for instances of this size or more, and `say` if that takes long.
-        Call it before the clock starts; it is quick when repeated. `at_first` leaves out what is seldom reached."""
+        Call it before the clock starts; it is quick when repeated. `at_first` leaves out what is seldom reached,
+        and `fleet` adds what several trucks need."""
         from pdstsp.methods.warm_up import warm_up
 
         _function(self.name, self.source)
-        warm_up(self.name, self.options, customers, say, at_first)
+        warm_up(self.name, self.options, customers, say, at_first, fleet)
 
     def start(self, instance: Instance, engines: Engines, **settings: Any) -> SliceContext:
         """Prepare for this instance, and start the clock. The settings are those of `SliceContext`."""
         if refusal := self.refusal(instance.trucks):
             raise InputError(f"{instance.name}: {refusal}")
-        prepare = partial(self.prepare, instance.customers, engines.say)
+        prepare = partial(self.prepare, instance.customers, engines.say, fleet=instance.trucks > 1)
         prepare(at_first=True)
         return SliceContext(instance, engines, prepare_rest=prepare, **settings)
 

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from pdstsp.search.annealer import Annealer
 
 
-def warm_up(name: str, options: Mapping[str, Any], customers: int, say: Callable[[str], None], at_first: bool) -> None:
+def warm_up(
+    name: str, options: Mapping[str, Any], customers: int, say: Callable[[str], None], at_first: bool, fleet: bool
+) -> None:
     """`customers` is the size of the smallest instance to come."""
     for module in ("elkai", "numpy.ma"):
         import_module(module)
