@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from cluster.report.study import Study
     from cluster.report.table import Table
 
-_FORMATS = ("table", "csv", "markdown", "latex", "html")
-_TABLES = ("suites", "comparison", "paper", "instances")
+_FORMATS = ("table", "csv", "markdown", "latex", "latex-tables", "html")
+_FIGURE_FORMATS = ("pdf", "png", "svg")
+_TABLES = ("suites", "ranking", "comparison", "makespans", "paper", "instances")
 _BY_SUFFIX = {".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html", ".htm": "html", ".txt": "table"}
 _MOST_ROWS_ON_A_TERMINAL = 100
 _WHY_EMPTY = {
     "comparison": "it needs two methods on one suite",
-    "paper": "it needs pds, fast, fast-2, fast-3 or rrls on mc10 or mc20, or fast or rrls on tsplib",
+    "paper": "it needs runs on the published instances of mc10, mc20 or tsplib",
+    "ranking": "it needs variants of one method that differ only in their options, on the same instances and seeds",
 }
 
 
@@ -37,25 +39,27 @@ def report(
     ] = None,
     plans: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER|FILE.txt", help="Export the best plans: as JSON files, or laid out as bks.txt."),
+        typer.Option(metavar="FOLDER|FILE", help="Export the best plans: as JSON files, or as one .txt or .csv file."),
     ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write each chart here, as wide as a journal's column.")
+    ] = None,
+    figure_format: Annotated[str | None, typer.Option(metavar="NAME", help="pdf (default), png or svg.")] = None,
 ) -> None:
     """Tables and figures from one or several campaigns."""
     form = _checked_format(form, output)
+    figure_format = _checked_figure_format(figure_format, figures)
     for kind in kinds or ():
         if kind not in _TABLES:
             raise unknown("table", kind, _TABLES)
 
     from rich.console import Console
 
-    from cluster.report.export import check_destination, export_plans, write_text
+    from cluster.report.export import export_figures, export_plans, write_text
     from cluster.report.study import read_study
     from cluster.store import open_campaign
 
-    for path in filter(None, (output, plans)):
-        check_destination(path)
-    if output is not None and output.is_dir():
-        raise InputError(f"{output}: is a directory; --output needs a file's name")
+    _check_destinations(output, plans, figures)
     study = read_study([open_campaign(out) for out in campaigns])
     notices = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if output is None and form == "table":
@@ -67,6 +71,34 @@ def report(
         notices.print(f"Wrote {output}")
     if plans is not None:
         notices.print(f"Best plans written to {plans}: {export_plans(study, plans)}")
+    if figures is not None:
+        for line in export_figures(study, figures, figure_format):
+            notices.print(line)
+
+
+def _check_destinations(output: Path | None, plans: Path | None, figures: Path | None) -> None:
+    from cluster.report.export import check_destination, check_folder, is_plans_file
+
+    for path in filter(None, (output, plans, figures)):
+        check_destination(path)
+    if output is not None and output.is_dir():
+        raise InputError(f"{output}: is a directory; --output needs a file's name")
+    if plans is not None and not is_plans_file(plans):
+        check_folder(plans, "--plans needs a folder, for JSON files, or a name that ends in .txt or .csv")
+    if output is not None and plans is not None and output.expanduser().resolve() == plans.expanduser().resolve():
+        raise InputError(f"{plans}: --output and --plans need different names")
+    if figures is not None:
+        check_folder(figures, "--figures needs a folder, and --figure-format chooses the kind of file")
+
+
+def _checked_figure_format(form: str | None, figures: Path | None) -> str:
+    if form is None:
+        return _FIGURE_FORMATS[0]
+    if form.lower() not in _FIGURE_FORMATS:
+        raise unknown("figure format", form, _FIGURE_FORMATS)
+    if figures is None:
+        raise InputError("--figure-format needs --figures FOLDER")
+    return form.lower()
 
 
 def _checked_format(form: str | None, output: Path | None) -> str:
@@ -80,11 +112,11 @@ def _checked_format(form: str | None, output: Path | None) -> str:
 
 
 def _tables(study: "Study", kinds: list[str] | None) -> list["Table"]:
-    """All that have rows, or those that were asked for, which must have some."""
-    from cluster.report.contents import tables_of
+    """The usual ones that have rows, or those that were asked for, which must have some."""
+    from cluster.report.contents import tables_of, usual_kinds
 
     tables = []
-    for kind in dict.fromkeys(kinds or _TABLES):
+    for kind in dict.fromkeys(kinds or usual_kinds(study)):
         own = tables_of(study, kind)
         if kinds and not own and kind in _WHY_EMPTY:
             raise InputError(f"--table {kind}: nothing to show, as {_WHY_EMPTY[kind]}")
@@ -101,7 +133,8 @@ def _print_tables(study: "Study", kinds: list[str] | None, console: "Console", n
     print_report(head(study), shown, console)
     for table in tables:
         if table not in shown:
-            notices.print(f"\n{table.title} has {len(table.rows)} rows: add --table {table.name} to see them.")
+            kind = table.name.partition("-")[0]
+            notices.print(f"\n{table.title} has {len(table.rows)} rows: add --table {kind} to see them.")
 
 
 def _render(study: "Study", form: str, kinds: list[str] | None, notices: "Console") -> str:
@@ -115,6 +148,9 @@ def _render(study: "Study", form: str, kinds: list[str] | None, notices: "Consol
         terminal.print_findings(found, notices)
         return plain.to_csv(_tables(study, kinds or ["instances"]))
     tables = _tables(study, kinds)
+    if form == "latex-tables":
+        terminal.print_findings(found, notices)
+        return latex.to_latex_tables(tables)
     if form == "html":
         from cluster.report.page import to_html
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from cluster.report.conditions import caveats, condition_columns, conditions
 from cluster.report.scores import Row, Scores, by_suite_and_method, gap, grouped, over_all
 from cluster.report.study import Run, Study, Subject
-from cluster.report.table import COUNT, Column, Table
+from cluster.report.table import COUNT, P_VALUE, Column, Table
 
 SIGNIFICANCE = 0.05
 _COLUMNS = (
@@ -21,8 +21,8 @@ _COLUMNS = (
     Column("a_better", "A better", COUNT),
     Column("ties", "Ties", COUNT),
     Column("b_better", "B better", COUNT),
-    Column("p", "p", ".3g"),
-    Column("p_holm", "p (Holm)", ".3g"),
+    Column("p", "p", P_VALUE),
+    Column("p_holm", "p (Holm)", P_VALUE),
     Column("better", "Better"),
 )
 _NOTES = (
@@ -44,9 +44,20 @@ def comparison_table(study: Study) -> Table:
             for a, b in combinations(means, 2)
         ]
         _correct_by_holm(own)
+        for row in own:
+            if row["p_holm"] is not None and row["p_holm"] < SIGNIFICANCE:
+                row["better"] = row[row["leader"]]
         rows += own
         compared += [run for runs in methods.values() for run in runs if own]
     return Table("comparison", "Methods compared", _COLUMNS, rows, keys=3, notes=[*_NOTES, *caveats(compared)])
+
+
+def against_first(methods: list[list[Run]], scores: Scores) -> list[float | None]:
+    """The corrected p-value of each other method against the first."""
+    first, *others = map(_mean_makespans, methods)
+    rows = [_compare(first, other, scores) for other in others]
+    _correct_by_holm(rows)
+    return [row["p_holm"] for row in rows]
 
 
 def _mean_makespans(runs: list[Run]) -> dict[Subject, float | None]:
@@ -102,5 +113,3 @@ def _correct_by_holm(rows: list[Row]) -> None:
     corrected = 0.0
     for place, row in enumerate(tested):
         row["p_holm"] = corrected = min(1.0, max(corrected, (len(tested) - place) * row["p"]))
-        if corrected < SIGNIFICANCE:
-            row["better"] = row[row["leader"]]

@@ -10,7 +10,7 @@ from cluster.report.table import COUNT, Column
 from cluster.report.variants import settings_text, split_of, title, variant_notes
 from pdstsp.methods.registry import Method
 
-CERTIFIED = Column("certified", "Certified", COUNT, optional=True, appended=True)
+CERTIFIED = Column("certified", "Certified", COUNT, optional=True, appended=1)
 _CSV_ONLY = ("notes", "algorithm", "options", "split", "time_limit", "backend", "lkh", "machine", "licence")
 _LICENCE_NOTES = {
     "evaluation": "Not for publication: Gurobi ran under its free licence, which forbids publishing benchmark results.",
@@ -22,12 +22,13 @@ def what_ran(study: Study) -> Iterator[str]:
     """A line for each method, and then what they share."""
     for runs in grouped(study.runs, lambda run: run.method).values():
         solvers = ", ".join(distinct(runs, "backend")) or "none"
-        yield f"{title(runs)}: {_algorithms(runs)}; time limit {_time_limits(runs)}; solver used: {solvers}"
+        limits = f"time limit {_time_limits(runs)}{_starts(runs)}"
+        yield f"{title(runs)}: {_algorithms(runs)}; {limits}; solver used: {solvers}"
     asked = (source.campaign.manifest["settings"].get("backend") or "not recorded" for source in study.sources)
     yield f"Backend: {', '.join(dict.fromkeys(asked))}"
     for column, what in (("licence", "Gurobi's licence"), ("lkh", "LKH"), ("machine", "Processor")):
         values = distinct(study.runs, column)
-        if values or column != "licence":
+        if values or column == "machine":
             yield f"{what}: {'; '.join(values) or 'not recorded'}"
     if silent := sum(map(_predates_notes, study.runs)):
         yield f"Runs stored in format 1, which does not record whether a method fell back or was cut short: {silent}"
@@ -42,8 +43,9 @@ def distinct(runs: Iterable[Run], column: str) -> list[str]:
 def condition_columns(prefix: str = "", heading: str = "Flagged", group: str = "") -> list[Column]:
     """The count of flagged runs, and the columns that only CSV has room for."""
     return [
-        Column(f"{prefix}flagged", heading, COUNT, group, optional=True, appended=True),
-        *(Column(f"{prefix}{key}", "", appended=True) for key in _CSV_ONLY),
+        Column(f"{prefix}flagged", heading, COUNT, group, optional=True, appended=1),
+        *(Column(f"{prefix}{key}", "", appended=1) for key in _CSV_ONLY),
+        *(Column(f"{prefix}{key}", "", appended=2) for key in ("start", "gap_limit")),
     ]
 
 
@@ -60,6 +62,8 @@ def conditions(runs: Sequence[Run], prefix: str = "") -> Row:
         "time_limit": limits[0] if len(limits) == 1 else _joined(map(str, limits)),
         "backend": _joined(distinct(runs, "backend")) or _joined(filter(None, (run.backend for run in runs))),
         **{column: _joined(distinct(runs, column)) for column in ("lkh", "machine", "licence")},
+        "start": _joined(run.start for run in runs if run.start),
+        "gap_limit": runs[0].regime.gap_limit,
     }
     return {f"{prefix}{key}": value for key, value in cells.items()}
 
@@ -74,6 +78,10 @@ def caveats(runs: Sequence[Run]) -> list[str]:
     notes = variant_notes(runs)
     if flagged(runs):
         notes.append("Flagged: runs in which the method fell back or was cut short. They count in the figures.")
+    if any(run.regime.warm for run in runs):
+        notes.append("Warm start: the runs began from a given plan. The time that it took to find is not counted.")
+    if any(run.regime.gap_limit for run in runs):
+        notes.append("A gap in brackets: the runs were to end once they were that close to their own lower bound.")
     notes += _unequal_limits(runs)
     licences = distinct(runs, "licence")
     return notes + [note for licence, note in _LICENCE_NOTES.items() if licence in licences][:1]
@@ -120,6 +128,12 @@ def _joined(values: Iterable[str], separator: str = "+") -> str | None:
 def _algorithms(runs: Sequence[Run]) -> str:
     texts = (f"{run.algorithm} with {settings_text(run.options) or 'no options'}" for run in runs)
     return " and ".join(dict.fromkeys(texts))
+
+
+def _starts(runs: Sequence[Run]) -> str:
+    starts = list(dict.fromkeys(run.start for run in runs if run.start))
+    more = f" and {len(starts) - 3} more" if starts[3:] else ""
+    return f"; started from {', '.join(starts[:3])}{more}" if starts else ""
 
 
 def _time_limits(runs: Sequence[Run]) -> str:

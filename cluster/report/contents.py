@@ -3,14 +3,18 @@
 from collections.abc import Callable
 
 from cluster.report.comparison import comparison_table
+from cluster.report.makespans import makespan_tables
 from cluster.report.paper import paper_tables
+from cluster.report.ranking import ranking_table
 from cluster.report.study import Study
 from cluster.report.summaries import instance_table, suite_table
 from cluster.report.table import Table
 
 _KINDS: dict[str, Callable[[Study], list[Table]]] = {
     "suites": lambda study: [suite_table(study)],
+    "ranking": lambda study: [ranking_table(study)],
     "comparison": lambda study: [comparison_table(study)],
+    "makespans": makespan_tables,
     "paper": paper_tables,
     "instances": lambda study: [instance_table(study)],
 }
@@ -19,3 +23,12 @@ _KINDS: dict[str, Callable[[Study], list[Table]]] = {
 def tables_of(study: Study, kind: str) -> list[Table]:
     """The tables of this kind that have rows."""
     return [table for table in _KINDS[kind](study) if table.rows]
+
+
+def usual_kinds(study: Study) -> list[str]:
+    """What a report has when no table is asked for."""
+    wanted = {
+        "makespans": len(study.methods) > 1,
+        "paper": any(source.campaign.manifest.get("preset") == "paper" for source in study.sources),
+    }
+    return [kind for kind in _KINDS if wanted.get(kind, True)]

@@ -1,4 +1,4 @@
-"""Writing reports and best plans to files."""
+"""Writing reports, charts and best plans to files."""
 
 import os
 import re
@@ -6,13 +6,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
+from cluster.report.plain import to_csv
 from cluster.report.study import Study, Subject
+from cluster.report.table import Column, Table
 from pdstsp.errors import InputError, PlanError
 from pdstsp.instance import Instance
-from pdstsp.solution import Plan, evaluate
+from pdstsp.solution import Plan, evaluate, vehicle_names, vehicle_times
 
 _CAMPAIGN_PARTS = ("manifest.json", "results", "events", "instances")
+_PLAN_COLUMNS = ("instance", "makespan", "status", "method", "seed", "vehicle", "time", "customers")
+_FILE_SUFFIXES = {".csv", ".txt", ".json", ".tsv", ".xlsx", ".parquet", ".md", ".tex", ".html", ".pdf", ".png", ".svg"}
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -24,16 +29,31 @@ def check_destination(path: Path) -> None:
             raise InputError(f"{path}: {place.name} belongs to a campaign; write somewhere else")
 
 
+def check_folder(path: Path, needed: str) -> None:
+    """Refuse a file, and a new name that was evidently meant for one."""
+    place = path.expanduser()
+    if not place.is_dir() and (place.exists() or place.suffix.lower() in _FILE_SUFFIXES):
+        raise InputError(f"{path}: {'is' if place.exists() else 'looks like'} a file; {needed}")
+
+
+def is_plans_file(path: Path) -> bool:
+    return path.suffix.lower() in (".txt", ".csv") and not path.expanduser().is_dir()
+
+
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     """An earlier file is replaced only by a whole new one."""
     file = path.expanduser()
     draft = file.parent / f".report-{os.getpid()}.draft"
     try:
         if file.is_symlink() or (file.exists() and not file.is_file()):  # such as /dev/stdout, or a pipe
-            file.write_bytes(text.encode())
+            file.write_bytes(data)
         else:
             draft.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(text.encode())
+            draft.write_bytes(data)
             draft.replace(file)
     except OSError as error:
         with suppress(OSError):
@@ -46,13 +66,41 @@ def export_plans(study: Study, destination: Path) -> int:
     """Write each instance's best plan, and return how many there are."""
     from pdstsp.formats.plans import plan_to_bks, plan_to_json
 
-    if destination.suffix.lower() == ".txt":
-        write_text(destination, "".join(plan_to_bks(instance, plan) for _, instance, plan in _best_plans(study)))
-    else:
+    if not is_plans_file(destination):
         taken: set[str] = set()
         for subject, instance, plan in _best_plans(study):
-            write_text(destination / _file_name(subject.name, taken), plan_to_json(instance, plan))
+            write_text(destination / f"{_stem(subject.name, taken)}.json", plan_to_json(instance, plan))
+    elif destination.suffix.lower() == ".txt":
+        write_text(destination, "".join(plan_to_bks(instance, plan) for _, instance, plan in _best_plans(study)))
+    else:
+        columns = [Column(key, key) for key in _PLAN_COLUMNS]
+        write_text(destination, to_csv([Table("plans", "Best plans", columns, list(_vehicle_rows(study)))]))
     return len(study.best_runs)
+
+
+def export_figures(study: Study, folder: Path, form: str) -> Iterator[str]:
+    """Write each chart that says something, and yield a line about every chart."""
+    from cluster.report.charts import charts
+
+    taken: set[str] = set()
+    for kind, subject, image, why_not in charts(study, form):
+        file = folder / f"{_stem(f'{kind}-{subject}', taken)}.{form}"
+        if image:
+            write_bytes(file, image)
+            yield f"Wrote {file}"
+        else:
+            stale = "; the file there is from an earlier report" if file.expanduser().exists() else ""
+            yield f"Left out {file.name}: {why_not}{stale}"
+
+
+def _vehicle_rows(study: Study) -> Iterator[dict[str, Any]]:
+    for subject, instance, plan in _best_plans(study):
+        run, times = study.best_runs[subject], vehicle_times(instance, plan)
+        about = (subject.name, max(times), run.status, run.method, run.seed)
+        for name, time, customers in zip(
+            vehicle_names(instance, plan), times, (*plan.trucks, *plan.drones), strict=True
+        ):
+            yield dict(zip(_PLAN_COLUMNS, (*about, name, time, " ".join(map(str, customers))), strict=True))
 
 
 def _best_plans(study: Study) -> Iterator[tuple[Subject, Instance, Plan]]:
@@ -68,10 +116,10 @@ def _best_plans(study: Study) -> Iterator[tuple[Subject, Instance, Plan]]:
         yield subject, instance, run.plan
 
 
-def _file_name(name: str, taken: set[str]) -> str:
+def _stem(name: str, taken: set[str]) -> str:
     """The name itself where every file system can hold it; else a tamed one, made unique by a checksum."""
     stem = re.sub(r"^[.-]|[^\w.-]", "_", name).encode()[:150].decode(errors="ignore")
     if stem != name or stem.casefold() in taken or _WINDOWS_DEVICES.fullmatch(stem):
         stem = f"{stem.replace('.', '_')}-{sha256(name.encode()).hexdigest()[:8]}"
     taken.add(stem.casefold())
-    return f"{stem}.json"
+    return stem

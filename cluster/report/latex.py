@@ -2,11 +2,12 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 from cluster.report.findings import Finding
 from cluster.report.plain import DETAILS_SHOWN
-from cluster.report.table import Column, Table, printable
+from cluster.report.table import Column, Table, groups_of, printable
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -18,6 +19,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}
 """
 _ROWS_ON_A_PAGE = 32
+_CHARACTERS_ON_A_LINE = 165  # of a long table, which cannot be scaled to fit
 _COMMANDS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\ or \item they would be read as arguments
@@ -37,6 +39,12 @@ _NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"
 def to_latex(found: Sequence[Finding], tables: Sequence[Table]) -> str:
     blocks = [*(_finding(finding) for finding in found), *map(_table, tables)]
     return "\n".join([_PREAMBLE, *("\n".join(lines) + "\n" for lines in blocks), r"\end{document}", ""])
+
+
+def to_latex_tables(tables: Sequence[Table]) -> str:
+    """For `\\input` in another document."""
+    lines = (line for table in tables for line in _table(table))
+    return "\n".join([r"% Needs \usepackage[T1]{fontenc} and \usepackage{booktabs,graphicx,longtable}", *lines, ""])
 
 
 def escape(text: str) -> str:
@@ -59,35 +67,49 @@ def _finding(finding: Finding) -> Iterator[str]:
 
 
 def _table(table: Table) -> Iterator[str]:
-    alignment = "".join("r" if column.numeric else "l" for column in table.shown)
+    """A table that is long and wide goes on in further ones."""
     caption = rf"\caption{{{escape(table.title)}}}\label{{tab:{table.name}}}"
     notes = escape(" ".join(table.notes))
     if len(table.rows) > _ROWS_ON_A_PAGE:
-        yield from (r"\clearpage", r"{\footnotesize", rf"\begin{{longtable}}{{{alignment}}}", rf"{caption} \\")
-        yield from (*_head(table), r"\endfirsthead", *_head(table), r"\endhead", *_body(table))
-        yield from (r"\end{longtable}", rf"{notes}\par}}")
+        yield from (r"\clearpage", r"{\footnotesize")
+        widths = {c: 2 + max(len(c.heading), *(len(c.show(row)) for row in table.rows)) for c in table.shown}
+        for columns in table.parts(lambda columns: _width(columns, widths) <= _CHARACTERS_ON_A_LINE):
+            yield from (rf"\begin{{longtable}}{{{_alignment(columns)}}}", rf"{caption} \\")
+            yield from (*_head(columns), r"\endfirsthead", *_head(columns), r"\endhead", *_body(table, columns))
+            yield r"\end{longtable}"
+            caption = rf"\caption[]{{{escape(table.title)}, continued}}"
+        yield rf"{notes}\par}}"
     else:
         yield from (r"\begin{table}[!ht]", r"\centering\small", caption, r"\smallskip")
         yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        yield from (rf"\begin{{tabular}}{{{alignment}}}", *_head(table), *_body(table), r"\end{tabular}}")
+        yield rf"\begin{{tabular}}{{{_alignment(table.shown)}}}"
+        yield from (*_head(table.shown), *_body(table, table.shown), r"\end{tabular}}")
         yield from (rf"\par\smallskip{{\footnotesize {notes}\par}}", r"\end{table}")
 
 
-def _head(table: Table) -> Iterator[str]:
+def _width(columns: list[Column], widths: dict[Column, int]) -> int:
+    groups = groupby(columns, lambda column: column.group)
+    return sum(max(2 + len(group), sum(map(widths.__getitem__, own))) for group, own in groups)
+
+
+def _alignment(columns: list[Column]) -> str:
+    return "".join("r" if column.numeric else "l" for column in columns)
+
+
+def _head(columns: list[Column]) -> Iterator[str]:
     yield r"\toprule"
-    if table.groups:
-        yield " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{escape(group)}}}" for group, span in table.groups) + r" \\"
+    if groups := groups_of(columns):
+        yield " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{escape(group)}}}" for group, span in groups) + r" \\"
         last = 0
-        for group, span in table.groups:
+        for group, span in groups:
             last += span
             if group:
                 yield rf"\cmidrule(lr){{{last - span + 1}-{last}}}"
-    yield " & ".join(escape(column.heading) for column in table.shown) + r" \\"
+    yield " & ".join(escape(column.heading) for column in columns) + r" \\"
     yield r"\midrule"
 
 
-def _body(table: Table) -> Iterator[str]:
-    columns = table.shown
+def _body(table: Table, columns: list[Column]) -> Iterator[str]:
     for place, row in enumerate((*table.rows, *table.footer)):
         if place == len(table.rows):
             yield r"\midrule"
@@ -99,4 +121,6 @@ def _cell(column: Column, row: dict[str, Any]) -> str:
     text = column.show(row)
     if text == "-":
         return "--"
-    return f"$-${text[1:]}" if column.numeric and text.startswith("-") else escape(text)
+    figure = text.lstrip("<>-") if column.numeric else text
+    text = (f"${signs}$" if (signs := text.removesuffix(figure)) else "") + escape(figure)
+    return (rf"\textbf{{{text}}}" if column.is_bold(row) else text) + (r"\rlap{$^*$}" if column.star(row) else "")

@@ -17,6 +17,7 @@ from pdstsp.plotting import COLOURS, TRUCK_COLOUR, positions
 from pdstsp.solution import vehicle_times
 
 _MAP_SIZE = 1000
+_TIMELINE_INCHES = 10
 
 
 def to_html(study: Study, found: Sequence[Finding], tables: Sequence[Table]) -> str:
@@ -33,7 +34,7 @@ def to_html(study: Study, found: Sequence[Finding], tables: Sequence[Table]) -> 
         tables=[table for table in tables if table is not listing and not table.name.startswith("paper")],
         paper_tables=[table for table in tables if table.name.startswith("paper")],
         listing=listing,
-        charts=charts(study),
+        charts=[chart for chart in charts(study, "svg", _TIMELINE_INCHES) if chart.image],
         data={
             "colours": {"first": TRUCK_COLOUR, "others": COLOURS},
             "mapSize": _MAP_SIZE,

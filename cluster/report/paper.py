@@ -9,7 +9,7 @@ from cluster.report.paper_tsplib import CREDIT, tsplib_tables
 from cluster.report.scores import Row, Scores, by_suite_and_method, gap, over_all
 from cluster.report.study import Run, Study
 from cluster.report.table import COUNT, GAP, SECONDS, Column, Table
-from cluster.report.variants import PAPER_ALGORITHMS, uses_our_split
+from cluster.report.variants import PAPER_ALGORITHMS, is_our_variant
 from pdstsp.benchmarks.catalogue import datasets_folder
 
 _SMALL_SUITE_SIZE = 360
@@ -34,13 +34,9 @@ _SMALL_COLUMNS = (
 
 
 def paper_tables(study: Study) -> list[Table]:
-    """A table for each part of the published instances on which the study has one of the paper's methods."""
+    """A table for each of the paper's sets of instances on which the study has runs, of whatever method."""
     suites, scores = by_suite_and_method(study), Scores(study)
-    tables = [
-        _small_table(suite, suites[suite], scores)
-        for suite in ("mc10", "mc20")
-        if any(runs[0].algorithm in PAPER_ALGORITHMS for runs in suites.get(suite, {}).values())
-    ]
+    tables = [_small_table(suite, suites[suite], scores) for suite in ("mc10", "mc20") if suite in suites]
     return [*tables, *tsplib_tables(study)]
 
 
@@ -76,7 +72,7 @@ def _our_row(runs: list[Run], scores: Scores) -> Row:
         **conditions(runs),
         "name": runs[0].method,
         "source": "ours",
-        "our_split": uses_our_split(runs),
+        "our_variant": is_our_variant(runs),
         "time_limit": over_all(max, (run.time_limit for run in runs)),
         "bound_gap_mean": over_all(fmean, open_gaps),
         "bound_gap_max": over_all(max, open_gaps),
@@ -91,10 +87,10 @@ def _gap_to_bound(run: Run) -> float | None:
 def _place_in_table(row: Row, published: list[Row]) -> tuple[int, float, bool]:
     """Other authors first, then each of the paper's methods with ours below the next longer limit, then our others.
 
-    Our variants of Fast and RRLS are among those others."""
+    Our variants of its methods are among those others."""
     if row["algorithm"] is None:
         return -1, 0.0, False
-    if row["algorithm"] not in PAPER_ALGORITHMS or row.get("our_split"):
+    if row["algorithm"] not in PAPER_ALGORITHMS or row.get("our_variant"):
         return len(PAPER_ALGORITHMS), 0.0, True
     place = PAPER_ALGORITHMS.index(row["algorithm"])
     limits = (_limit(other) for other in published if other["algorithm"] == row["algorithm"])

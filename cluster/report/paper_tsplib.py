@@ -8,11 +8,12 @@ from cluster.report.conditions import caveats, condition_columns, conditions
 from cluster.report.scores import Row, gap, grouped, over_all
 from cluster.report.study import Run, Study
 from cluster.report.table import COST, COUNT, GAP, SECONDS, Column, Table
-from cluster.report.variants import title, uses_our_split
+from cluster.report.variants import is_our_variant, title
 from pdstsp import benchmarks
 
 CREDIT = "Published figures: Dell'Amico, Montemanni and Novellani, Annals of Operations Research 289 (2020)."
 _ON_TSPLIB = {"fast": "Fast", "rrls": "RRLS"}
+_SECONDS_NOTE = "Seconds are the whole run of Fast, and for any other method the time to its best plan."
 _SETTINGS = ("el", "sp", "drones", "dp")
 _OVERALL_COLUMNS = (
     Column("name", "Method", shown_as="heading"),
@@ -35,7 +36,7 @@ class _Block(NamedTuple):
 
 
 def tsplib_tables(study: Study) -> list[Table]:
-    runs = [run for run in study.runs if run.subject.suite == "tsplib" and run.algorithm in _ON_TSPLIB]
+    runs = [run for run in study.runs if run.subject.suite == "tsplib"]
     by_size = sorted(runs, key=lambda run: int("".join(filter(str.isdigit, _base(run)))))
     tables = [_tsplib_table(base, own) for base, own in grouped(by_size, _base).items()]
     return [*tables, _overall_table(runs, [row for table in tables for row in table.rows])] if tables[1:] else tables
@@ -57,7 +58,7 @@ def _overall_table(runs: list[Run], rows: list[Row]) -> Table:
                 "seconds": over_all(fmean, (row.get(f"{key} seconds") for row in rows)),
             }
         )
-    notes = [f"Over the rows of the tables per base. {_limits(runs)}", *caveats(runs)]
+    notes = [f"Over the rows of the tables per base. {_limits(runs)}", _SECONDS_NOTE, *caveats(runs)]
     return Table("paper-tsplib", "The paper's results on TSPLIB in all, and ours", _OVERALL_COLUMNS, lines, notes=notes)
 
 
@@ -68,7 +69,7 @@ def _base(run: Run) -> str:
 def _tsplib_table(base: str, runs: list[Run]) -> Table:
     columns = [Column(key, "#" if key == "drones" else key, COUNT) for key in _SETTINGS]
     columns += [Column("best_2018", "2018", COST, "Best known"), Column("best_known", "today", COST, "Best known")]
-    columns.append(Column("record", "our record", COST, "Best known", optional=True, appended=True))
+    columns.append(Column("record", "our record", COST, "Best known", optional=True, appended=2))
     blocks = list(_blocks(runs))
     for key, _, group, own in blocks:
         columns += [
@@ -83,7 +84,8 @@ def _tsplib_table(base: str, runs: list[Run]) -> Table:
     notes = [
         f"{CREDIT} Best known in 2018: Mbiadou Saleu et al. Today: Nguyen et al.",
         "el: percent eligible; sp: drone speed; #: drones; dp: depot (1 centre, 2 corner). Gaps are to 2018, as in the "
-        "paper, and in the row Today the average gap to today's best. Seconds of RRLS are the time to its best plan.",
+        "paper, and in the row Today the average gap to today's best.",
+        _SECONDS_NOTE,
         "Ours are means over seeds, with a dash where a run failed or is missing. " + _limits(runs),
         *caveats(runs),
     ]
@@ -92,12 +94,16 @@ def _tsplib_table(base: str, runs: list[Run]) -> Table:
 
 
 def _blocks(runs: list[Run]) -> Iterator[_Block]:
-    """Each published method, then our runs of the same algorithm, then those of our variant."""
+    """Each published method, then our runs of the same algorithm, then those of our variant. Last, all others."""
+    methods = sorted(grouped(runs, lambda run: run.method).values(), key=is_our_variant)
     for algorithm, name in _ON_TSPLIB.items():
         yield _Block(f"paper {algorithm}", f"paper: {name}", f"paper: {name}", [])
-        methods = grouped((run for run in runs if run.algorithm == algorithm), lambda run: run.method)
-        for own in sorted(methods.values(), key=uses_our_split):
-            yield _Block(f"ours {own[0].method}", f"ours: {own[0].method}", f"ours: {title(own)}", own)
+        yield from (_our_block(own) for own in methods if own[0].algorithm == algorithm)
+    yield from (_our_block(own) for own in methods if own[0].algorithm not in _ON_TSPLIB)
+
+
+def _our_block(runs: list[Run]) -> _Block:
+    return _Block(f"ours {runs[0].method}", f"ours: {runs[0].method}", f"ours: {title(runs)}", runs)
 
 
 def _tsplib_row(runs: list[Run], blocks: list[_Block]) -> Row:
@@ -109,7 +115,7 @@ def _tsplib_row(runs: list[Run], blocks: list[_Block]) -> Row:
     row: Row = dict(zip(_SETTINGS, map(int, subject.stored_name.split("-")[1:]), strict=True))
     for method, seeds in grouped(runs, lambda run: run.method).items():
         cost = over_all(fmean, (run.makespan for run in seeds))
-        seconds = (run.seconds_to_best if run.algorithm == "rrls" else run.seconds for run in seeds)
+        seconds = (run.seconds if run.algorithm == "fast" else run.seconds_to_best for run in seeds)
         figures[f"ours {method}"] = (cost, None if cost is None else over_all(fmean, seconds))
         row.update(conditions(seeds, f"ours {method} "))
     row.update(best_2018=published["saleu_2018"], best_known=subject.reference)

@@ -18,11 +18,11 @@ def to_csv(tables: Sequence[Table]) -> str:
     keys = [column.key for column in columns if not column.appended]
     if any("gap_against" in row for table in tables for row in table.rows):
         keys.append("gap_against")
-    keys = list(dict.fromkeys([*keys, *(column.key for column in columns)]))
+    keys = list(dict.fromkeys([*keys, *(column.key for column in sorted(columns, key=lambda c: c.appended))]))
     header = ["table", *keys] if len(tables) > 1 else keys
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(map(_csv_cell, header))
     for table in tables:
         for row in table.rows:
             cells = {**row, "table": table.name}
@@ -51,11 +51,16 @@ def to_markdown(found: Sequence[Finding], tables: Sequence[Table]) -> str:
 def _markdown_rows(table: Table) -> Iterator[str]:
     columns = table.shown
     cells = [[_escape(column.full_heading) for column in columns]]
-    cells += [[_escape(column.show(row)) for column in columns] for row in (*table.rows, *table.footer)]
+    cells += [[_markdown_cell(column, row) for column in columns] for row in (*table.rows, *table.footer)]
     widths = [max(3, *map(len, texts)) for texts in zip(*cells, strict=True)]
     rule = [("--:" if c.numeric else "---").rjust(width, "-") for c, width in zip(columns, widths, strict=True)]
     for line in (cells[0], rule, *cells[1:]):
         yield _markdown_row(zip(columns, line, widths, strict=True))
+
+
+def _markdown_cell(column: Column, row: dict[str, Any]) -> str:
+    text = _escape(column.show(row))
+    return (f"**{text}**" if column.is_bold(row) else text) + _escape(column.star(row))
 
 
 def _markdown_row(cells: Iterable[tuple[Column, str, int]]) -> str:

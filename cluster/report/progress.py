@@ -1,7 +1,7 @@
-"""What the event log says: how the gaps fell over time, and when each worker was busy."""
+"""What the event log says: how the gaps fell and the proofs came over time, and when each worker was busy."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cluster.coordination.recorder import ENDED
-from cluster.report.scores import Scores
+from cluster.report.scores import Scores, gap
 from cluster.report.study import Run, Source, Study
 from pdstsp.instance import Floats
 
@@ -58,16 +58,46 @@ def mean_gap_over_time(runs: Sequence[Run], found: Improvements, scores: Scores,
     for run in runs:
         seconds, values = np.array(found[run]).T
         incumbents = np.minimum.accumulate([np.inf, *values])
-        total += incumbents[np.searchsorted(seconds, times, side="right")] / scores.baselines[run.subject] - 1
-    return 100 * total / len(runs)
+        gaps = np.array([gap(value, scores.baselines[run.subject], run.subject.slack) for value in incumbents])
+        total += gaps[np.searchsorted(seconds, times, side="right")]
+    return total / len(runs)
+
+
+def mean_primal_integral(
+    runs: Sequence[Run], found: Improvements, best_known: Callable[[Run], float], times: Floats
+) -> Floats:
+    """In seconds, from 0 to each of the ascending times (Berthold, Operations Research Letters 41, 2013).
+
+    The primal gap is (incumbent - best known) / incumbent, and 1 without a plan: throughout, for a lost run."""
+    total = np.zeros(len(times))
+    for run in runs:
+        if run not in found:
+            total += times
+            continue
+        seconds, values = np.array(found[run]).T
+        best, slack = best_known(run), run.subject.slack
+        gaps = [1 - best / value if gap(value, best, slack) else 0.0 for value in np.minimum.accumulate(values)]
+        knots = np.array([0.0, *seconds, max(seconds[-1], times[-1])])
+        total += np.interp(times, knots, [0.0, *np.cumsum(np.diff(knots) * [1.0, *gaps])])
+    return total / len(runs)
+
+
+def proven_over_time(runs: Sequence[Run], limit: float) -> tuple[Floats, Floats]:
+    """The times from 0 to the limit at which the count of proven instances steps, and the count from then on.
+    Of an instance with n seeds, each proof counts 1/n."""
+    seeds = Counter(run.subject for run in runs)
+    proofs = sorted((run.seconds or 0.0, 1 / seeds[run.subject]) for run in runs if run.status == "optimal")
+    times, shares = np.array([(0.0, 0.0), *(proof for proof in proofs if proof[0] <= limit), (limit, 0.0)]).T
+    return times, np.cumsum(shares)
 
 
 def slices(source: Source, study: Study) -> list[Slice]:
-    shown = {run.label: run.method for run in study.runs if run.source is source}
-    events = source.campaign.events(["kind", "worker", "method", "time", "value"])
+    shown = {(run.subject.stored_name, run.label, run.seed): run.method for run in study.runs if run.source is source}
+    events = source.campaign.events(["kind", "worker", "instance", "method", "seed", "time", "value"])
     events = events.filter(pc.field("kind") == "slice").drop_null()
     ends = events["time"].cast(pa.int64()).to_numpy() / 1000
     starts = ends - events["value"].to_numpy()
     origin = starts.min(initial=np.inf)
-    methods = [shown.get(label, label) for label in events["method"].to_pylist()]
+    keys = zip(*(events[column].to_pylist() for column in ("instance", "method", "seed")), strict=True)
+    methods = [shown.get(key, key[1]) for key in keys]
     return list(map(Slice, events["worker"].to_pylist(), methods, starts - origin, ends - origin))

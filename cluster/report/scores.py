@@ -26,6 +26,10 @@ def by_suite_and_method(study: Study) -> dict[str, dict[str, list[Run]]]:
     return {suite: grouped(runs, lambda run: run.method) for suite, runs in suites.items()}
 
 
+def on_the_same_instances(methods: dict[str, list[Run]]) -> bool:
+    return len({frozenset(run.subject for run in runs) for runs in methods.values()}) <= 1
+
+
 def over_all(reduce: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:
     """`reduce(values)`, or None if there are none or any is unknown."""
     listed = list(values)

@@ -7,18 +7,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from cluster.report.pooling import Key, Regime, Settings, differences, on_suite, regimes, settings_of, start_settings
 from cluster.report.table import printable
 from pdstsp import benchmarks
 from pdstsp.benchmarks.catalogue import listed
 from pdstsp.benchmarks.records import Record, record
 from pdstsp.instance import Instance
-from pdstsp.methods.registry import Method
 from pdstsp.solution import Plan
 
 if TYPE_CHECKING:
     from cluster.store import StoredCampaign
-
-_SETTINGS_THAT_MATTER = ("backend", "share")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +25,15 @@ class Source:
 
     name: str
     campaign: "StoredCampaign"
+
+    @cached_property
+    def rows(self) -> dict[Key, dict[str, Any]]:
+        return {(row["instance"], row["method"], row["seed"]): row for row in self.campaign.results().to_pylist()}
+
+    @cached_property
+    def regimes(self) -> dict[Key, Regime]:
+        """Of every run, planned or stored."""
+        return regimes(list(dict.fromkeys([*self.campaign.planned(), *self.rows])), self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +67,8 @@ class Run:
     options: dict[str, Any]
     seed: int
     time_limit: float | None
+    regime: Regime
+    start: str | None = None
     status: str = "missing"
     makespan: float | None = None
     lower_bound: float | None = None
@@ -86,7 +95,7 @@ class Run:
 
 _OUTCOME = (
     *("status", "makespan", "lower_bound", "trucks", "drones", "seconds"),
-    *("seconds_to_best", "backend", "lkh", "machine", "error", "notes", "licence", "certificate"),
+    *("seconds_to_best", "backend", "lkh", "machine", "error", "notes", "licence", "certificate", "start"),
 )
 
 
@@ -97,6 +106,12 @@ class Study:
     sources: list[Source]
     runs: list[Run] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    settings: dict[str, Settings] = field(default_factory=dict)  # by method
+
+    def all_but_options(self, run: Run) -> str:
+        """Equal for the variants of one method on one suite."""
+        shared = on_suite(self.settings[run.method], run.subject.suite) | {"options": None, "regime": run.regime}
+        return json.dumps(shared, sort_keys=True)
 
     @cached_property
     def methods(self) -> list[str]:
@@ -142,20 +157,19 @@ def _short_names(campaigns: Sequence["StoredCampaign"]) -> list[str]:
 
 
 def _runs(
-    source: Source, subjects: dict[tuple[Source, str], Subject], methods: dict[tuple[Source, str], str]
+    source: Source, subjects: dict[tuple[Source, str], Subject], methods: dict[tuple[Source, str, Regime], str]
 ) -> Iterator[Run]:
     manifest = source.campaign.manifest
-    rows = {(row["instance"], row["method"], row["seed"]): row for row in source.campaign.results().to_pylist()}
     limits = {
         (name, job["method"], seed): job["time_limit"]
         for job in manifest["jobs"]
         for name in job["instances"]
         for seed in job["seeds"]
     }
-    for name, label, seed in dict.fromkeys([*source.campaign.planned(), *rows]):
-        if (source, name) not in subjects or (source, label) not in methods:
+    for (name, label, seed), regime in source.regimes.items():
+        if (source, name) not in subjects or (source, label, regime) not in methods:
             continue  # the campaign was extended after its manifest was read
-        row = rows.get((name, label, seed), {})
+        row = source.rows.get((name, label, seed), {})
         outcome = {key: row[key] for key in _OUTCOME if key in row}
         if row.get("status") == "failed":
             outcome["makespan"] = None
@@ -166,7 +180,8 @@ def _runs(
         yield Run(
             subject=subjects[source, name],
             source=source,
-            method=methods[source, label],
+            method=methods[source, label, regime],
+            regime=regime,
             label=label,
             algorithm=ran.get("algorithm") or planned["algorithm"],
             options=json.loads(ran["options"]) if ran.get("options") else planned["options"],
@@ -217,49 +232,44 @@ def _suite(name: str, facts: dict[str, Any]) -> str:
     return f"gen-{suite}" if name in listed() else f"{suite} (modified)"
 
 
-def _method_names(study: Study) -> dict[tuple[Source, str], str]:
+def _method_names(study: Study) -> dict[tuple[Source, str, Regime], str]:
+    """The label, and in brackets its regime, and its campaign where that tells it from another."""
+    namesakes: dict[tuple[str, Regime], list[tuple[Settings, list[Source]]]] = defaultdict(list)
+    for source in study.sources:
+        for label, regime, settings in _methods_of(source):
+            _join_variant(namesakes[label, regime], settings, source)
     names = {}
-    for label in dict.fromkeys(label for source in study.sources for label in source.campaign.manifest["methods"]):
-        variants: list[tuple[dict[str, Any], list[Source]]] = []
-        for source in study.sources:
-            if label in source.campaign.manifest["methods"]:
-                _join_variant(variants, _settings(source.campaign.manifest, label), source)
+    for (label, regime), variants in namesakes.items():
+        first = _name(label, [*regime.words, variants[0][1][0].name])
         for settings, sources in variants:
-            shown = label if len(variants) == 1 else f"{label} [{sources[0].name}]"
-            names.update({(source, label): shown for source in sources})
-            if differences := _differences(variants[0][0], settings):
-                study.remarks.append(
-                    f"{label} [{variants[0][1][0].name}] and {shown} are kept apart, as they differ in {differences}."
-                )
+            shown = _name(label, regime.words if len(variants) == 1 else [*regime.words, sources[0].name])
+            names.update({(source, label, regime): shown for source in sources})
+            study.settings[shown] = settings
+            if unlike := differences(variants[0][0], settings):
+                study.remarks.append(f"{first} and {shown} are kept apart, as they differ in {unlike}.")
     return names
 
 
-def _join_variant(variants: list[tuple[dict[str, Any], list[Source]]], own: dict[str, Any], source: Source) -> None:
+def _name(label: str, words: list[str]) -> str:
+    return f"{label} [{', '.join(words)}]" if words else label
+
+
+def _methods_of(source: Source) -> Iterator[tuple[str, Regime, Settings]]:
+    manifest = source.campaign.manifest
+    suites = {name: _suite(name, facts) for name, facts in manifest["instances"].items()}
+    keys: dict[tuple[str, Regime], list[Key]] = defaultdict(list)
+    for key, regime in source.regimes.items():
+        if key[1] in manifest["methods"]:
+            keys[key[1], regime].append(key)
+    for (label, regime), own in keys.items():
+        rows = [source.rows[key] for key in own if key in source.rows]
+        yield label, regime, settings_of(manifest, label, suites) | start_settings(rows)
+
+
+def _join_variant(variants: list[tuple[Settings, list[Source]]], own: Settings, source: Source) -> None:
     for settings, sources in variants:
-        if not _differences(settings, own):
+        if not differences(settings, own):
             settings.update(own)
             sources.append(source)
             return
     variants.append((own, [source]))
-
-
-def _settings(manifest: dict[str, Any], label: str) -> dict[str, Any]:
-    """All that decides a method's results. A time limit holds per suite, as in the paper's protocol."""
-    method = manifest["methods"][label]
-    limits = defaultdict(set)
-    for job in manifest["jobs"]:
-        if job["method"] == label:
-            for name in job["instances"]:
-                limits[_suite(name, manifest["instances"][name])].add(job["time_limit"])
-    return {
-        "algorithm": method["algorithm"],
-        "options": method["options"],
-        "source file": (method.get("source_checksum") or "")[:12],
-        "certify": bool(manifest["settings"].get("certify")) and Method(method["algorithm"]).has_tree,
-        **{key: manifest["settings"].get(key) for key in _SETTINGS_THAT_MATTER},
-        **{f"time limit on {suite}": ", ".join(f"{s:g} s" for s in sorted(own)) for suite, own in limits.items()},
-    }
-
-
-def _differences(one: dict[str, Any], other: dict[str, Any]) -> str:
-    return "; ".join(f"{key} ({one[key]} and {other[key]})" for key in one if key in other and one[key] != other[key])

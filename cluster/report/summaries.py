@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 
 from cluster.report.conditions import CERTIFIED, caveats, condition_columns, conditions, proof_notes
-from cluster.report.scores import BEST_FOUND, RECORD, REFERENCE, Row, Scores, by_suite_and_method, grouped
+from cluster.report.scores import (
+    BEST_FOUND,
+    RECORD,
+    REFERENCE,
+    Row,
+    Scores,
+    by_suite_and_method,
+    grouped,
+    on_the_same_instances,
+)
 from cluster.report.study import Study
 from cluster.report.table import COST, COUNT, GAP, SECONDS, Column, Table
 
@@ -15,7 +24,7 @@ _RUNS = (
 )
 _HITS = (Column("matches", "Matches", COUNT), Column("proofs", "Proofs", COUNT), CERTIFIED)
 _TIMES = (Column("seconds_to_best", "to best", SECONDS, "Seconds"), Column("seconds", "in all", SECONDS, "Seconds"))
-_AGAINST = Column("gap_against", "Gap to", appended=True)
+_AGAINST = Column("gap_against", "Gap to", appended=2)
 _SUITE_COLUMNS = (
     Column("suite", "Suite"),
     Column("method", "Method", shown_as="title"),
@@ -35,8 +44,8 @@ _INSTANCE_COLUMNS = (
     Column("suite", "Suite"),
     *_RUNS,
     Column("reference", "Reference", COST, optional=True),
-    Column("record", "plan", COST, "Our record", optional=True, appended=True),
-    Column("record_bound", "bound", COST, "Our record", optional=True, appended=True),
+    Column("record", "plan", COST, "Our record", optional=True, appended=2),
+    Column("record_bound", "bound", COST, "Our record", optional=True, appended=2),
     Column("best", "best", COST, "Makespan"),
     Column("mean", "mean", COST, "Makespan"),
     Column("spread", "spread", COST, "Makespan", optional=True),
@@ -55,7 +64,7 @@ def suite_table(study: Study) -> Table:
     rows = [scores.of_suite(runs) | conditions(runs) for methods in suites.values() for runs in methods.values()]
     notes = _notes(rows, study)
     for suite, methods in suites.items():
-        if len({frozenset(run.subject for run in runs) for runs in methods.values()}) > 1:
+        if not on_the_same_instances(methods):
             notes.append(f"The methods ran on different instances of {suite}, so their rows are not like for like.")
     if any(row["finished_gap"] is not None for row in rows):
         notes.append("So far: the mean gap of the finished runs alone, which cannot be compared between rows.")

@@ -28,8 +28,9 @@ def split_of(run: Run) -> str | None:
     return _PAPERS if run.options.get("split") == "milp" else _OURS
 
 
-def uses_our_split(runs: Sequence[Run]) -> bool:
-    return any(split_of(run) == _OURS for run in runs)
+def is_our_variant(runs: Sequence[Run]) -> bool:
+    """Whether runs of one of the paper's algorithms used our split, a starting plan or a gap limit."""
+    return any(split_of(run) == _OURS or run.regime.words for run in runs)
 
 
 def variant_notes(runs: Sequence[Run]) -> list[str]:

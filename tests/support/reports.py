@@ -56,12 +56,15 @@ def event(kind, of, seconds, value=None, **fields):
     } | fields
 
 
-def write_campaign(folder, rows, *, missing=(), instances=(), events=(), methods=None, limit=5.0, published=False):
+def write_campaign(
+    folder, rows, *, missing=(), instances=(), events=(), methods=None, limit=5.0, published=False, preset=None
+):
     """Plans the runs of `rows` and `missing`. A published instance's suite is read from its name."""
     planned = [*rows, *missing]
     given = {instance.name: instance for instance in instances}
     stored = {run["instance"]: given.get(run["instance"]) or triangle(run["instance"]) for run in planned}
     manifest = {
+        "preset": preset,
         "settings": {"backend": "scip", "share": True},
         "methods": {
             label: {"algorithm": label, "options": {}, "source_checksum": None} | (methods or {}).get(label, {})

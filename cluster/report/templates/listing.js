@@ -37,7 +37,8 @@ function showRows() {
 function sortBy(heading) {
   const place = headings.indexOf(heading);
   const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  const number = (text) => (text === "inf" ? Number.MAX_VALUE : Number(text));
+  // "<0.001" sorts between 0 and 0.001.
+  const number = (text) => (text === "inf" ? Number.MAX_VALUE : Number(text.replace(/^[<>](.*)/, "$1e-1")));
   const compare = heading.classList.contains("number")
     ? (a, b) => (a === "-") - (b === "-") || sign * (number(a) - number(b)) || 0 // unknown values go last
     : (a, b) => sign * a.localeCompare(b, "en", { numeric: true });

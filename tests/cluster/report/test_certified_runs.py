@@ -125,7 +125,7 @@ def test_only_a_row_that_says_so_counts_as_certified(tmp_path, capsys):
     out = campaign(tmp_path, [certified(f"i{place}", **change) for place, change in enumerate(changes)])
     rows = csv_rows(command(capsys, "report", out, "--format", "csv")[1])
     assert [(own["proofs"], own["certified"]) for own in rows] == [("1", "1"), *[("1", "0")] * 3, ("0", "0")]
-    assert list(rows[0])[-1] == "certified"
+    assert list(rows[0])[27:29] == ["licence", "certified"]  # their places in the release that added them
 
 
 def test_status_counts_the_certified_runs(tmp_path, capsys):

@@ -6,8 +6,10 @@ import sys
 
 import pytest
 from markdown_it import MarkdownIt
-from support.reports import AWKWARD, command, csv_rows, row, triangle, write_campaign
+from support.reports import AWKWARD, command, csv_rows, fleet, fleet_row, row, study_of, triangle, write_campaign
 
+from cluster.report.summaries import instance_table
+from cluster.report.table import COST, GAP, P_VALUE, SECONDS, Column, Table
 from pdstsp import Plan
 from pdstsp.formats.plans import read_plan
 
@@ -42,7 +44,7 @@ def test_markdown_gives_a_users_text_back_as_text(out, capsys):
         MarkdownIt().enable(["table", "strikethrough"]).parse(command(capsys, "report", out, "--format", "markdown")[1])
     )
     texts = [token.children[0].content for token in tokens if len(token.children or ()) == 1]
-    assert texts.count(AWKWARD) == 4 and f"1. y, a, seed 1: {AWKWARD}" in texts
+    assert texts.count(AWKWARD) == 5 and f"1. y, a, seed 1: {AWKWARD}" in texts
     assert f"a, 1 of 4 runs, on x: {AWKWARD}" in texts
 
 
@@ -58,7 +60,8 @@ def test_latex_compiles_with_every_kind_of_table_and_any_name(out, tmp_path, cap
     paper = write_campaign(tmp_path / "paper", rows, published=True)
     latin = "".join(map(chr, range(1, 0x200)))
     many = write_campaign(tmp_path / "many", [row("*" + latin[start : start + 8]) for start in range(0, len(latin), 8)])
-    assert command(capsys, "report", out, paper, many, "--output", tmp_path / "report.tex")[0] == 0
+    tables = [f"--table={kind}" for kind in ("suites", "comparison", "makespans", "paper", "instances")]
+    assert command(capsys, "report", out, paper, many, *tables, "--output", tmp_path / "report.tex")[0] == 0
     arguments = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "-draftmode", "report.tex"]
     compiled = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert compiled.returncode == 0, compiled.stdout[-3000:]
@@ -87,6 +90,45 @@ def test_exported_plans_are_the_best_ones_and_stay_in_their_folder(tmp_path, cap
     assert read_plan(tmp_path / "plans.txt", triangle("a_b")) == (Plan([1], [[2]]), 100)
 
 
+def test_plans_as_csv_have_a_row_for_each_vehicle(tmp_path, capsys):
+    out = write_campaign(tmp_path / "out", [fleet_row("x"), row(AWKWARD, makespan=120.0)], instances=[fleet("x")])
+    file = tmp_path / "plans.CSV"
+    assert command(capsys, "report", out, "--plans", file)[0] == 0
+    rows = csv_rows(file.read_text(encoding="utf-8"))
+    assert [(own["instance"], own["makespan"], own["vehicle"], own["time"], own["customers"]) for own in rows] == [
+        ("x", "100.0", "truck 1", "60.0", "2"),
+        ("x", "100.0", "truck 2", "100.0", "1"),
+        ("x", "100.0", "drone 1", "70.0", "3"),
+        (f"'{AWKWARD}", "120.0", "truck", "120.0", "1 2"),
+        (f"'{AWKWARD}", "120.0", "drone 1", "0.0", ""),
+    ]
+    (folder := tmp_path / "earlier.csv").mkdir()
+    assert command(capsys, "report", out, "--plans", folder)[0] == 0 and (folder / "x.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("form", "values", "shown"),
+    [
+        (COST, [98.4, 0, 0.8628], ["98.4000", "0.0000", "0.8628"]),
+        (COST, [98.4, 0, 29954], ["98.40", "0.00", "29954.00"]),
+        (SECONDS, [1.2, 0.003, 0.0001, 0], ["1.200", "0.003", "<0.001", "0.000"]),
+        (GAP, [1.2, 4e-5, -7e-6, 0, None], ["1.200", "<0.001", ">-0.001", "0.000", "-"]),
+        (P_VALUE, [1, 0.03125, 1e-9], ["1.000", "0.031", "<0.001"]),
+    ],
+)
+def test_the_figures_of_a_column_have_the_same_decimals(form, values, shown):
+    table = Table("t", "T", [Column("x", "x", form)], [{"x": value} for value in values])
+    assert [table.shown[0].show(own) for own in table.rows] == shown
+
+
+def test_a_spread_has_the_decimals_of_its_makespans(tmp_path):
+    pairs = {"x": (1000.0, 1139.16), "y": (100.0, 100.0), "z": (100.0, 101.22)}
+    rows = [row(name, seed=seed, makespan=value) for name, own in pairs.items() for seed, value in enumerate(own)]
+    table = instance_table(study_of(write_campaign(tmp_path, rows)))
+    (spread,) = (column for column in table.shown if column.key == "spread")
+    assert [spread.show(own) for own in table.rows] == ["98.40", "0.00", "0.86"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -98,6 +140,14 @@ def test_exported_plans_are_the_best_ones_and_stay_in_their_folder(tmp_path, cap
         (["--output", "out/manifest.json", "--format", "csv"], "belongs to a campaign"),
         (["--output", "out/results/table.csv"], "belongs to a campaign"),
         (["--plans", "out/events"], "belongs to a campaign"),
+        (["--plans", "plans.json"], "ends in .txt or .csv"),
+        (["--plans", "a.csv", "--output", "./a.csv"], "different names"),
+        (["--table", "ranking"], "nothing to show"),
+        (["--figures", "out/results"], "belongs to a campaign"),
+        (["--figures", "gap.pdf"], "needs a folder"),
+        (["--figures", __file__], "is a file"),
+        (["--figures", "new", "--figure-format", "pgn"], "figure format"),
+        (["--figure-format", "png"], "needs --figures"),
         (["elsewhere"], "elsewhere: no campaign there"),
     ],
 )

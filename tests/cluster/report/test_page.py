@@ -61,7 +61,11 @@ def test_failures_come_first_as_plain_text_and_every_chart_is_drawn(page):
     assert page.locator(".finding li").first.text_content() == f"i1, {AWKWARD}, seed 1: {AWKWARD}"
     assert (column(page, 1)[0], page.locator("b").count()) == ("i1", 0)
     drawn = "images => images.filter(image => image.naturalWidth).map(image => image.closest('section').id)"
-    assert page.locator("img").evaluate_all(drawn) == ["profile", "progress", "timeline"]
+    assert page.locator("img").evaluate_all(drawn) == ["profile", "progress", "integral", "timeline"]
+    assert (
+        page.locator("nav a[href='#integral']").count() == 1 and page.locator("[href='#proven'], #proven").count() == 0
+    )
+    assert page.locator("#makespans-files strong").all_text_contents() == ["100.00", "120.00"]
 
 
 def test_a_chart_can_be_saved(page):

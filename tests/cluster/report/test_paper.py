@@ -1,5 +1,5 @@
 import pytest
-from support.reports import row, study_of, write_campaign
+from support.reports import command, row, study_of, write_campaign
 
 from cluster.report.paper import paper_tables
 
@@ -40,10 +40,26 @@ def test_a_failed_run_leaves_our_averages_out(tmp_path):
     assert {line["ours fast gap"] for line in table.footer} == {None}
 
 
-@pytest.mark.parametrize(("method", "published"), [("search", True), ("fast", False)])
-def test_other_methods_or_other_instances_give_no_table(tmp_path, method, published):
-    rows = [row(MC20, method), row("att48-80-2-1-1", method)]
-    assert paper_tables(study_of(write_campaign(tmp_path, rows, published=published))) == []
+def test_other_instances_give_no_table(tmp_path):
+    assert paper_tables(study_of(write_campaign(tmp_path, [row(MC20, "fast"), row("att48-80-2-1-1", "fast")]))) == []
+
+
+@pytest.mark.parametrize(("preset", "flags"), [(None, []), ("paper", []), (None, ["--table", "paper"])])
+def test_the_tables_need_the_preset_or_the_flag_and_then_have_every_method(tmp_path, capsys, preset, flags):
+    rows = [row(name, method, makespan=1e5) for name in (MC20, "att48-80-2-1-1") for method in ("mine", "fast")]
+    text = command(capsys, "report", write_campaign(tmp_path, rows, published=True, preset=preset), *flags)[1]
+    assert text.count("The paper's results") == (2 if preset or flags else 0)
+    assert ("mine" in text.partition("The paper's results on att48")[2].partition("Published")[0]) == bool(
+        preset or flags
+    )
+
+
+def test_a_users_method_alone_stands_beside_the_published_ones(tmp_path):
+    rows = [row(name, "mine", makespan=1e5) for name in (MC20, "att48-80-2-1-1", "berlin52-80-2-1-1")]
+    small, att, _, overall = paper_tables(study_of(write_campaign(tmp_path, rows, published=True)))
+    assert small.rows[-1]["name"] == "mine"
+    assert (att.rows[0]["ours mine cost"], att.rows[0]["ours mine seconds"]) == (1e5, 1)
+    assert [own["name"] for own in overall.rows] == ["paper: Fast", "paper: RRLS", "ours: mine"]
 
 
 def test_the_papers_rows_over_all_bases_give_its_known_averages(tmp_path):

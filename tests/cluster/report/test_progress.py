@@ -1,11 +1,12 @@
 import math
+import random
 
 import numpy as np
 import pytest
 from support.reports import event, row, study_of, write_campaign
 
 from cluster.coordination.recorder import ENDED
-from cluster.report.progress import improvements, mean_gap_over_time, slices
+from cluster.report.progress import improvements, mean_gap_over_time, mean_primal_integral, proven_over_time, slices
 from cluster.report.scores import Scores
 
 
@@ -19,6 +20,30 @@ def test_the_mean_gap_waits_for_every_run_and_forgets_a_failed_attempt(tmp_path)
     study = study_of(write_campaign(tmp_path, [one, two], events=events))
     gaps = mean_gap_over_time(study.runs, improvements(study), Scores(study), np.array([1.5, 2, 3.5, 9]))
     assert gaps == pytest.approx([math.inf, 35, 15, 10])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_primal_integral_equals_a_sum_over_small_steps(tmp_path, seed):
+    rng = random.Random(seed)
+    logs = [sorted(zip(rng.sample(range(1, 600), 3), rng.sample(range(100, 300), 3), strict=True)) for _ in range(3)]
+    logs = [[(tick, min(value for _, value in log[: at + 1])) for at, (tick, _) in enumerate(log)] for log in logs]
+    rows = [row("x", seed=s, makespan=log[-1][1], seconds_to_best=log[-1][0] / 100) for s, log in enumerate(logs)]
+    events = [event("improvement", own, t / 100, v) for own, log in zip(rows, logs, strict=True) for t, v in log]
+    lost = {"missing": [row("x", seed=9)], "events": events}
+    study = study_of(write_campaign(tmp_path, [*rows, row("x", seed=8, makespan=None)], **lost))
+
+    def area(log, end):
+        return sum(min((1 - 90 / v for t, v in log if t <= tick), default=1) for tick in range(end)) / 100
+
+    found = mean_primal_integral(study.runs, improvements(study), lambda run: 90, np.array([1.0, 5.0]))
+    assert found == pytest.approx([sum(area(log, end) for log in (*logs, [], [])) / 5 for end in (100, 500)])
+
+
+def test_proofs_count_by_instance_and_only_within_the_limit(tmp_path):
+    proofs = [("x", 1, 3.0), ("x", 2, 1.0), ("y", 1, 2.0), ("z", 1, 5.5)]
+    rows = [row(name, seed=seed, status="optimal", seconds=seconds) for name, seed, seconds in proofs]
+    times, counts = proven_over_time(study_of(write_campaign(tmp_path, rows, missing=[row("y", seed=2)])).runs, 5)
+    assert (times.tolist(), counts.tolist()) == ([0, 1, 2, 3, 5], [0, 0.5, 1, 1.5, 1.5])
 
 
 def test_a_slice_is_logged_at_its_end(tmp_path):
