@@ -43,6 +43,8 @@ class Link(Protocol):
 class Context(ABC):
     """A method's clock, random numbers, engines and incumbent. Users receive one; they do not build it."""
 
+    seed: int
+    """The run's seed, as its row records it."""
     rng: np.random.Generator
 
     def __init__(self, instance: Instance, engines: Engines, time_limit: float, link: Link | None) -> None:
@@ -176,7 +178,7 @@ class SliceContext(Context):
         super().__init__(instance, engines, time_limit, link)
         self.engines, self.part, self.lead, self._prepare_rest = engines, part, lead, prepare_rest
         self.exchange, self.certify = exchange, certify
-        self.rng = np.random.default_rng([seed, part])
+        self.seed, self.rng = int(seed), np.random.default_rng([seed, part])
         self.elites_in, self.elites_out = deque[Plan](maxlen=16), deque[Plan](maxlen=2)
         """The latest elites from the run's other slices, and for them. Whoever takes one removes it."""
         self._hear(start)

@@ -33,7 +33,7 @@ class Result:
     """Every tour, of which `truck` is the first. It may be left out for one truck."""
 
     def __post_init__(self) -> None:
-        first, *further = self.trucks or [self.truck]
+        first, *further = self.trucks or [self.truck or []]
         if further and self.truck is not None and self.truck != first:
             raise PlanError("truck must be the first tour of trucks")
         object.__setattr__(self, "trucks", None if self.truck is None else [self.truck, *further])

@@ -1,6 +1,6 @@
 """One run, in this process."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from numbers import Integral, Real
@@ -23,7 +23,7 @@ MAX_SEED = 2**63 - 1
 
 def solve(
     instance: Instance,
-    method: str = registry.DEFAULT,
+    method: str | Callable[..., Any] = registry.DEFAULT,
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 1,
     *,
@@ -37,7 +37,7 @@ def solve(
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; pdstsp.load reads names and files")
     with closing(Engines(backend)) as engines:
         resolved = registry.resolve(method, options)
-        check_trucks(resolved, instance)
+        resolved.check(instance)
         result = run_here(instance, resolved, engines, time_limit=time_limit, seed=seed, certify=certify)
     for notice in engines.notices:
         warn(notice, stacklevel=2)
@@ -86,11 +86,6 @@ def run_here(
         notes=list(map(scrub, engines.notes)),
     )
     return with_certificate(result, instance, frontier) if certify else result
-
-
-def check_trucks(method: registry.Method, instance: Instance) -> None:
-    if refusal := method.refusal(instance.trucks):
-        raise InputError(f"{instance.name}: {refusal}")
 
 
 def check_certifiable(method: registry.Method) -> None:

@@ -12,6 +12,7 @@ from cluster.workers.ray_session import ray_session
 from pdstsp.context import News, SliceContext
 from pdstsp.frontier import ROOT, Frontier, Grant, LocalExchange
 from pdstsp.methods import registry
+from pdstsp.methods.own.python_file import File, PythonFile
 from pdstsp.proof.prover import Prover
 from pdstsp.solution import proves
 from pdstsp.solvers.engines import Engines
@@ -152,7 +153,10 @@ def cold_starts(tree, seconds):
 
 def message_costs(tree, seconds=2.0):
     """A Ray actor on this machine asks for grants of eight real nodes, and answers each with eight expansions."""
-    method, grant = registry.Method("echo.py:echo", {}, ECHO), Grant(tuple(tree.subproblems()[-8:]), 0.0, None)
+    method, grant = (
+        registry.resolve(PythonFile("echo.py:echo", File("echo.py", ECHO))),
+        Grant(tuple(tree.subproblems()[-8:]), 0.0, None),
+    )
     order, moments = Assign(0, tree.instance, "echo", 1, 0, True, seconds, News(tree.plan), proves=True), []
     with redirect_stdout(None), ray_session(None, 1):
         from cluster.workers.ray_pool import RayPool

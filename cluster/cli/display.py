@@ -64,7 +64,8 @@ class Display:
         if row["status"] == "failed":
             self.failed += 1
             if self.failed <= _FAILURES_SHOWN:
-                self._say(f"{start} failed: {row['error']}", "red")
+                kept = f" (see {row['log']} in the campaign's folder)" if row.get("log") else ""
+                self._say(f"{start} failed: {row['error']}{kept}", "red")
             return
         self._optimal += row["status"] == "optimal"
         gap = self._gap(row["instance"], row["makespan"])

@@ -25,6 +25,7 @@ from cluster.workers.messages import Setup
 from cluster.workers.ray_session import ray_session
 from pdstsp.errors import SolverError
 from pdstsp.loading import describe, warning_lines
+from pdstsp.solvers.lkh import require
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
     console, out = Messages(), site.out or _new_folder()
     say_assumptions(campaign, console)
     check_methods(campaign)  # before the folder is made
+    if site.address is None and any(method.needs_lkh for method in campaign.methods.values()):
+        require(site.lkh)
     if site.address is None and (site.workers or 0) > usable_cpus():
         say(
             console,
@@ -140,7 +143,8 @@ def _coordinate(
         stopper.patient = True
         with closing(RayPool()) as pool:
             methods = {run.key.method: campaign.methods[run.key.method] for run in work.runs}
-            setup = Setup(methods, campaign.backend, site.lkh, min(run.customers for run in work.runs))
+            smallest = min(run.customers for run in work.runs)
+            setup = Setup(methods, campaign.backend, site.lkh, smallest, campaign.memory_limit)
             roster = Roster(pool, setup, site.workers, site.address is not None)
             recorder = Recorder(campaign, writer, work.manifest)
             if not Coordinator(campaign, work.runs, pool, roster, recorder, display).run(stopper):

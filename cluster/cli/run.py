@@ -8,6 +8,7 @@ from cluster.cli.instance_flags import with_instance_flags
 from cluster.coordination.stopping import Stopper
 from cluster.planning.durations import parse_duration
 from cluster.planning.request import Block, Request
+from cluster.planning.sizes import parse_size
 from pdstsp.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,12 +44,16 @@ def run(
         _flag(
             "--method",
             _HOW,
-            "hybrid (default), search, exact, pds, fast, fast-2, fast-3, rrls, or FILE.py:FUNCTION. Repeatable.",
+            "hybrid (default), search, exact, pds, fast, fast-2, fast-3, rrls, FILE.py:FUNCTION, or a command such as "
+            "'./solver {instance} {seconds} {seed}'. LABEL= in front labels it. Repeatable.",
             "NAME",
         ),
     ] = None,
     option: Annotated[Texts, _flag("--option", _HOW, "As in rrls.gamma=60. Repeatable.", "METHOD.KEY=VALUE")] = None,
     time_limit: Annotated[str | None, _flag("--time-limit", _HOW, "Worker time a run. Default: 120s.", "TIME")] = None,
+    memory_limit: Annotated[
+        str | None, _flag("--memory-limit", _HOW, "A run that takes more fails. As in 4GB.", "SIZE")
+    ] = None,
     seed: Annotated[int | None, _flag("--seed", _HOW, "The first seed. Default: 1.", "N", min=0)] = None,
     seeds: Annotated[int | None, _flag("--seeds", _HOW, "How many seeds. Default: 1.", "N", min=1)] = None,
     backend: Annotated[
@@ -69,7 +74,7 @@ def run(
     dry_run: Annotated[bool, _flag("--dry-run", _WHERE, "Count the runs and worst-case hours; start none.")] = False,
     **overrides: Any,
 ) -> None:
-    """Run a campaign on Ray, into a folder of Parquet files. The same command on the same --out resumes it."""
+    """Run a campaign on Ray, into a folder of Parquet files. The same command, or --out alone, resumes it."""
     stopper = Stopper(None if deadline is None else parse_duration(deadline, "--deadline"))
     from pdstsp.benchmarks import ALL_BENCHMARKS
 
@@ -86,6 +91,7 @@ def run(
         share=False if no_share else None,
         certify=certify,
         extend=extend,
+        memory_limit=None if memory_limit is None else parse_size(memory_limit, "--memory-limit"),
         generated=generated,
         overrides=overrides,
     )
@@ -101,12 +107,40 @@ def run(
     from cluster.cli.launch import Site, launch
 
     with stopper.listening():
-        campaign = _planned(_base(flags, smoke, preset, config), flags, option or [], out)
+        if out and not (flags.common.selects or smoke or preset is not None or config is not None):
+            campaign = _as_stored(out, flags, option or [])
+        else:
+            campaign = _planned(_base(flags, smoke, preset, config), flags, option or [], out)
         site = Site(out, address, workers, lkh if address else _checked_lkh(lkh))
         if dry_run:
             print_plan(campaign, site)
         else:
             raise typer.Exit(launch(campaign, site, stopper))
+
+
+def _as_stored(out: str, flags: Request, options: list[str]) -> "Campaign":
+    """A command that names no instances means the campaign in its --out."""
+    from cluster.coordination.recalling import recall
+    from cluster.store import open_campaign
+
+    if not _stored_methods(out):
+        raise InputError(
+            f"nothing to run: {out} holds no campaign to resume, and no instances, files or --suite are named"
+        )
+    common = flags.common
+    stated = {
+        "--method": common.methods,
+        "--option": options,
+        "--seed": common.seed is not None,
+        "--seeds": common.seeds,
+    }
+    stated |= {"--backend": flags.backend, "--no-share": flags.share is False, "--generated": flags.generated}
+    for name, value in (stated | {"an instance flag": flags.overrides}).items():
+        if value:
+            raise InputError(
+                f"{name} needs the instances named too; --out alone resumes the campaign as it was started"
+            )
+    return recall(open_campaign(out), flags)
 
 
 def _planned(base: Request, flags: Request, options: list[str], out: str | None) -> "Campaign":

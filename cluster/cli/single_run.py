@@ -9,15 +9,18 @@ from rich.console import Console
 
 from cluster.cli.interrupts import Watcher
 from cluster.cli.proof_progress import ProofProgress
+from cluster.planning.method_flags import parse_options, split_label
 from cluster.workers.cpus import usable_cpus
 from pdstsp.errors import InputError
 from pdstsp.formats.text import printable
 from pdstsp.instance import Instance
-from pdstsp.methods.registry import Method, explain
+from pdstsp.methods.faults import explain, trace
+from pdstsp.methods.registry import Method, resolve
 from pdstsp.notes import Notes
 from pdstsp.result import Result, routes_of, status_of
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import scrub
+from pdstsp.solvers.lkh import find_binary, require
 from pdstsp.solving import run_here, with_certificate
 
 INTERRUPTED = "The run was interrupted before its time limit."
@@ -44,6 +47,16 @@ class Outcome(NamedTuple):
     worker_seconds: float
 
 
+def method_named(flag: str, option_flags: list[str]) -> Method:
+    """As `--method` and `--option` state it. A label serves only to address the options."""
+    label, name = split_label(flag)
+    try:
+        return resolve(name, parse_options(option_flags, [label])[label])
+    except InputError as error:
+        _show_traceback(error)
+        raise
+
+
 def run(request: Request) -> Outcome:
     """Raises KeyboardInterrupt if the user cut the run short before it had a plan."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -52,6 +65,8 @@ def run(request: Request) -> Outcome:
     def say(text: str) -> None:
         console.print(printable(text))
 
+    if method.needs_lkh:
+        require(find_binary(request.lkh))
     if workers > 1 and not method.spreads:
         limited = " with an iteration limit" * Method(method.name).spreads
         say(f"{method.name}{limited} does not spread over workers, so it runs on one.")
@@ -74,6 +89,11 @@ def no_plan_yet() -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _show_traceback(error: BaseException) -> None:
+    for line in trace(error).splitlines():
+        print(printable(line), file=sys.stderr)
+
+
 def _run_here(request: Request, engines: Engines, progress: ProofProgress) -> tuple[Result, bool]:
     instance, method = request.instance, request.method
     method.prepare(instance.customers, engines.say, at_first=True)
@@ -94,10 +114,13 @@ def _run_here(request: Request, engines: Engines, progress: ProofProgress) -> tu
             )
     except KeyboardInterrupt:
         watcher.interrupted = True
-    except InputError:
+    except InputError as caught:
+        _show_traceback(caught)
         raise
     except (Exception, SystemExit) as caught:
-        error = None if watcher.interrupted else explain(caught, method)
+        error = None if watcher.interrupted else explain(caught, method.source)
+        if error and method.is_own:
+            _show_traceback(caught)
     finished = None if watcher.forced else result
     notes = Notes(finished.notes if finished else map(scrub, engines.notes))
     if watcher.interrupted:

@@ -9,15 +9,17 @@ from typing import Annotated, Any
 import typer
 
 from cluster.cli.instance_flags import with_instance_flags
+from cluster.cli.plan_files import PlanFiles, Plot, Schedule
 from cluster.planning.durations import parse_duration
-from cluster.planning.method_flags import parse_options
 from pdstsp.errors import InputError
 
 
 @with_instance_flags
 def solve(
-    target: Annotated[str, typer.Argument(metavar="INSTANCE|FILE", help="A name, a file or a Murray-Chu folder.")],
-    method: Annotated[str, typer.Option(metavar="NAME", help="A built-in method, or FILE.py:FUNCTION.")] = "hybrid",
+    target: Annotated[
+        str, typer.Argument(metavar="INSTANCE|FILE", help="A name, a file, or a folder that is one instance.")
+    ],
+    method: Annotated[str, typer.Option(metavar="NAME", help="Built in, FILE.py:FUNCTION or a command.")] = "hybrid",
     option: Annotated[
         list[str] | None, typer.Option(metavar="METHOD.KEY=VALUE", help="An option of the method. Repeatable.")
     ] = None,
@@ -26,7 +28,8 @@ def solve(
     backend: Annotated[str, typer.Option(metavar="NAME", help="auto, gurobi, or scip (SCIP and HiGHS).")] = "auto",
     lkh: Annotated[str | None, typer.Option(metavar="PATH", help="An LKH-3 binary, instead of one on PATH.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan as PNG, SVG or PDF.")] = None,
+    plot: Plot = None,
+    schedule: Schedule = None,
     workers: Annotated[int, typer.Option(metavar="N", min=1, help="Use N cores, each for the whole time limit.")] = 1,
     certify: Annotated[
         bool, typer.Option("--certify", help="Keep a certificate of the lower bound, as INSTANCE.cert.gz.")
@@ -40,25 +43,20 @@ def solve(
     from cluster.cli import certificate_file, printed_result, single_run
     from pdstsp.formats.draft import Overrides
     from pdstsp.loading import describe, load_quietly, warning_lines
-    from pdstsp.methods import registry
-    from pdstsp.solving import MAX_SEED, check_certifiable, check_trucks
+    from pdstsp.solving import MAX_SEED, check_certifiable
 
     seconds = parse_duration(time_limit, "--time-limit")
     if seed > MAX_SEED:
         raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed}")
-    if plot is not None:
-        from pdstsp import plotting
-
-        plotting.check_plot_path(plot)
-        if certificate is not None and certificate.resolve() == plot.resolve():
-            raise InputError(f"{plot}: the plot and the certificate need a file each")
+    files = PlanFiles(plot, schedule)
+    files.check(instance=target, truck_times=overrides.get("truck_times"), certificate=certificate)
     instance = load_quietly(target, Overrides(**overrides))
     print(describe(instance), file=sys.stderr if as_json else sys.stdout, flush=True)
     for line in warning_lines(instance):
         print(line, file=sys.stderr)
     with redirect_stdout(sys.stderr):  # what a user's method prints is no part of the result
-        chosen = registry.resolve(method, parse_options(option or [], [method])[method])
-        check_trucks(chosen, instance)
+        chosen = single_run.method_named(method, option or [])
+        chosen.check(instance)
         if certify or certificate is not None:
             check_certifiable(chosen)
             certificate = certificate or certificate_file.default_path(instance.name)
@@ -83,7 +81,7 @@ def solve(
             note = f"The certificate could not be written to {certificate}: {error.strerror}."
             result, unsaved = replace(result, certified=False, notes=[*result.notes, note]), True
     printed_result.show(instance, outcome._replace(result=result), written, as_json=as_json)
-    if plot is not None and result.plan is not None:
-        plotting.plot(instance, result.plan, plot)
+    if result.plan is not None:
+        files.write(instance, result.plan)
     if outcome.interrupted or result.error or unsaved:
         raise typer.Exit(130 if outcome.interrupted else 1)

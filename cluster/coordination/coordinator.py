@@ -109,6 +109,8 @@ class Coordinator:
         while self._scheduler.slices and time.monotonic() < until:
             self._listen()
         self._hearing.pass_on_bounds(self._now)
+        for run in (*self._scheduler.running, *self._scheduler.queue):
+            self._recorder.log(run)
         self._recorder.flush()
 
     def _listen(self) -> None:
@@ -189,7 +191,6 @@ class Coordinator:
         piece.clock(report.seconds)
         run.backends.update(report.backend.split("+"))
         run.machines.add(member.machine)
-        run.lkh = report.lkh or run.lkh
         for notice in report.notices:
             self._watcher.notice(notice)
         self._log_slice(piece)
@@ -199,11 +200,13 @@ class Coordinator:
             self._watcher.notice(f"Workers on {member.host} leave {run.key.method} to others for now: {report.error}")
             self._scheduler.take_back(piece, self._now)
         elif report.out_of_memory:
+            run.keep_printed(report.traceback)
             self._interrupted(piece, WorkerDied("the method ran out of memory"))
         elif self._stopping and report.stopped and not run.proven:
             self._scheduler.take_back(piece, self._now)
         else:
             if report.error is not None:
+                run.keep_printed(report.traceback)
                 referee.fail(run, report.error)
                 self._hearing.settle(run)
             self._scheduler.end(piece, self._now)

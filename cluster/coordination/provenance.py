@@ -7,19 +7,22 @@ from typing import Any
 from cluster.planning.campaign import Campaign
 from cluster.workers import environment
 from pdstsp.errors import InputError
+from pdstsp.methods.own.python_file import MAIN
 
 Manifest = dict[str, Any]
 _SHOWN = 6
+_MAY_CHANGE = "certify", "memory_limit"
 
 
 def describe(campaign: Campaign) -> Manifest:
     return {
-        "settings": {"backend": campaign.backend, "share": campaign.share, "certify": campaign.certify},
+        "settings": {key: getattr(campaign, key) for key in ("backend", "share", *_MAY_CHANGE)},
         "methods": {
             label: {
                 "algorithm": method.name,
                 "options": dict(method.options),
                 "source_checksum": method.source_checksum,
+                **(method.source.record() if method.source else {}),
             }
             for label, method in campaign.methods.items()
         },
@@ -82,7 +85,9 @@ def _extensions(stored: Manifest, new: Manifest, worked: Collection[tuple[str, s
 def _differences(stored: Manifest, new: Manifest, worked: Collection[tuple[str, str]], longer: bool) -> Iterator[str]:
     names, labels = {name for name, _ in worked}, {label for _, label in worked}
     if worked:
-        yield from _changed("", stored["settings"] | {"certify": new["settings"]["certify"]}, new["settings"])
+        yield from _changed(
+            "", stored["settings"] | {key: new["settings"][key] for key in _MAY_CHANGE}, new["settings"]
+        )
     for label in sorted(labels & new["methods"].keys() & stored["methods"].keys()):
         yield from _method_differences(label, stored["methods"][label], new["methods"][label])
     for name in sorted(names & new["instances"].keys() & stored["instances"].keys()):
@@ -96,10 +101,22 @@ def _method_differences(label: str, old: Manifest, new: Manifest) -> Iterator[st
     was, now = (m["algorithm"].rpartition(":")[2] if m["source_checksum"] else m["algorithm"] for m in (old, new))
     if was != now:
         yield f"{label} was the method {old['algorithm']}, now {new['algorithm']}"
-    elif old["source_checksum"] != new["source_checksum"]:
-        yield f"the file of {label} has changed"
+    elif changes := list(_code_differences(label, old, new)):
+        yield from changes
     else:
         yield from _changed(f"{label}.", old["options"], new["options"])
+
+
+def _code_differences(label: str, old: Manifest, new: Manifest) -> Iterator[str]:
+    before, now = old.get("files"), new.get("files", {})
+    # A manifest without `files` has the checksum of the Python file alone, and knows nothing of its helpers.
+    if old["source_checksum"] in (new["source_checksum"], *([now[MAIN]] if before is None and MAIN in now else [])):
+        return
+    names = [name for name in before | now if before.get(name) != now.get(name)] if before is not None else [MAIN]
+    for name in names:
+        yield f"the file of {label} has changed" if name == MAIN else f"{name}, a file of {label}, has changed"
+    if not names:
+        yield f"the format of {label} has changed"
 
 
 def _limit_differences(

@@ -40,13 +40,26 @@ class Recorder:
         self.event("progress", run, worker, detail=BACKEND + run.backend)
 
     def conditions(self, run: Run, worker: str, report: Progress) -> None:
-        """Keep a slice's backend, licence and notes. What is new becomes an event, so that a resume finds it."""
+        """Keep a slice's engines, notes and output. What a resume needs of them becomes an event."""
         run.backends.update(report.backend.split("+"))
         if run.use_licence(report.licence):
             self.event("licence", run, worker, detail=run.licence)
+        if report.lkh not in (None, run.lkh):
+            run.lkh = report.lkh
+            self.event("lkh", run, worker, detail=run.lkh)
+        run.keep_printed(report.printed)
         for text in report.notes:
             if line := run.notes.add(text):
                 self.event("note", run, worker, detail=line)
+
+    def log(self, run: Run) -> str | None:
+        """Save what the run has printed. Returns the file's path."""
+        if run.printed is None:
+            return None
+        path = self._writer.logs.add(run.key, str(run.printed).encode(errors="backslashreplace"))
+        run.printed = None
+        self.event("log", run, None, detail=path)
+        return path
 
     def open_tree(self, run: Run) -> str | None:
         """Give the run its frontier. Returns what to tell the user."""
@@ -74,6 +87,7 @@ class Recorder:
             "licence": run.licence,
             "certified": kept is not None and run.proven,
             "certificate": kept,
+            "log": self.log(run),
             "suite": self._campaign.entries[run.key.instance].suite,
             "customers": run.customers,
             "truck_count": self._manifest["instances"][run.key.instance]["trucks"],

@@ -13,9 +13,7 @@ from cluster.coordination.recorder import BACKEND, ENDED
 from cluster.coordination.runs import Run
 from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import StoredCampaign
-from pdstsp.methods.registry import NAMES
 from pdstsp.solution import Plan
-from pdstsp.solving import check_trucks
 
 Event = dict[str, Any]
 Row = dict[str, Any]
@@ -38,12 +36,11 @@ class Outstanding(NamedTuple):
 
 
 def check_methods(campaign: Campaign) -> None:
-    """Raises InputError if a method for one truck is given a fleet."""
-    limited = {
-        name: job.method for job in campaign.jobs if campaign.methods[job.method].refusal(2) for name in job.instances
-    }
-    for name, label in limited.items():
-        check_trucks(campaign.methods[label], campaign.instance(name))
+    """Raises InputError if a method cannot take one of its instances, as one for a single truck cannot take a fleet."""
+    for job in campaign.jobs:
+        if not (method := campaign.methods[job.method]).takes_any_instance:
+            for name in job.instances:
+                method.check(campaign.instance(name))
 
 
 def outstanding(campaign: Campaign, stored: StoredCampaign | None) -> Outstanding:
@@ -80,8 +77,8 @@ def outstanding(campaign: Campaign, stored: StoredCampaign | None) -> Outstandin
 
 def _new_run(campaign: Campaign, key: RunKey, time_limit: float) -> Run:
     method = campaign.methods[key.method]
-    repeatable = method.name in NAMES and method.options.get("iterations") is not None
-    run = Run(key, time_limit, campaign.entries[key.instance].customers, method.spreads, method.lead_share, repeatable)
+    customers = campaign.entries[key.instance].customers
+    run = Run(key, time_limit, customers, method.spreads, method.lead_share, method.starts_afresh)
     if method.has_tree:
         run.has_tree, run.certify = True, campaign.certify
         if campaign.share:  # a helper builds the model and solves the root's LP before its first node
@@ -173,6 +170,8 @@ def _restore(run: Run, events: list[Event], campaign: Campaign, hosts: dict[str,
         elif event["kind"] == "licence":
             run.use_licence(event["detail"])
             run.backends.add("gurobi")
+        elif event["kind"] == "lkh":
+            run.lkh = event["detail"]
         elif event["kind"] == "tree":
             run.tree = event["detail"]
         elif event["kind"] == "note":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cluster.planning.campaign import RunKey
+from cluster.workers.transcript import Transcript
 from pdstsp.frontier import Frontier
 from pdstsp.notes import Notes
 from pdstsp.solution import Plan, proves
@@ -18,7 +19,7 @@ class Run:
     spreads: bool = False
     lead_share: float = 0.0
     repeatable: bool = False
-    """One seed must give one result, so after an interruption the run starts afresh."""
+    """After an interruption the run starts afresh, so that its result is that of one undisturbed call."""
     most_slices: int | None = None
     """How many slices would find work just now, if there is such a limit."""
     setup_seconds: float = 0.0
@@ -47,6 +48,8 @@ class Run:
     lkh: str | None = None
     licence: str | None = None
     notes: Notes = field(default_factory=Notes)
+    printed: Transcript | None = None
+    """What its method has printed under this coordinator, if anything."""
     logged_at: float = -math.inf
     bound_told_at: float = -math.inf
     frontier: Frontier | None = None
@@ -76,6 +79,11 @@ class Run:
         self.seconds = self.seconds_to_best = 0.0
         self.next_part = 0
         self.notes.clear()
+
+    def keep_printed(self, text: str) -> None:
+        if text:
+            self.printed = self.printed or Transcript()
+            self.printed.add(text)
 
     def use_licence(self, licence: str | None) -> bool:
         """Returns whether this changed the run's licence. Any work under an evaluation licence binds the whole run."""

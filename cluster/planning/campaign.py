@@ -46,6 +46,8 @@ class Campaign:
     certify: bool = False
     extend: bool = False
     """Whether its time limits may be longer than the stored ones."""
+    memory_limit: int | None = None
+    """The bytes that one run may take."""
     _checksums: dict[str, str] = field(default_factory=dict, init=False)
     _kept: dict[str, Instance] = field(default_factory=dict, init=False)
     _kept_bytes: int = field(default=0, init=False)

@@ -4,25 +4,24 @@ import glob
 import re
 import tomllib
 from collections.abc import Collection
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from cluster.planning.durations import parse_duration
-from cluster.planning.request import Block, Request, Variant
+from cluster.planning.method_flags import check_label
+from cluster.planning.request import Block, Command, Request, Variant
+from cluster.planning.sizes import parse_size
 from pdstsp.errors import InputError, unknown
+from pdstsp.formats.draft import Overrides
 from pdstsp.formats.text import read_source
 from pdstsp.methods.registry import NAMES
 from pdstsp.solvers.engines import BACKENDS
 
 _BLOCK_KEYS = ("instances", "suites", "methods", "time_limit", "seed", "seeds")
-_OVERRIDES: dict[str, Any] = {
-    "drones": int,
-    "trucks": int,
-    "truck_speed": float,
-    "drone_speed": float,
-    "endurance": float,
-}
-_TOP_KEYS = (*_BLOCK_KEYS, "backend", "share", "certify", "generated", "variants", "jobs", *_OVERRIDES)
+_OVERRIDES = tuple(item.name for item in fields(Overrides))
+_OVERRIDE_KINDS = {"drones": int, "trucks": int, "truck_speed": float, "drone_speed": float, "truck_times": str}
+_TOP_KEYS = (*_BLOCK_KEYS, "backend", "share", "certify", "memory_limit", "generated", "variants", "jobs", *_OVERRIDES)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes", dict: "a table"}
 _HEADER = re.compile(r"\s*\[\[?([^\[\]=,]+)\]\]?\s*(#.*)?$")
 
@@ -40,6 +39,7 @@ def read_config(path: str) -> Request:
     top = _Table(path, text.split("\n"), (), values, _TOP_KEYS)
     if (backend := top.get("backend", str)) not in (None, *BACKENDS):
         raise top.error("backend", unknown("backend", backend, BACKENDS))
+    memory = values.get("memory_limit")
     return Request(
         common=_block(top),
         jobs=tuple(_block(job) for job in top.tables("jobs", _BLOCK_KEYS)),
@@ -47,8 +47,9 @@ def read_config(path: str) -> Request:
         backend=backend,
         share=top.get("share", bool),
         certify=bool(top.get("certify", bool)),
+        memory_limit=None if memory is None else parse_size(str(memory), f"{top.place('memory_limit')}memory_limit"),
         generated=bool(top.get("generated", bool)),
-        overrides={key: top.get(key, kind) for key, kind in _OVERRIDES.items() if key in values},
+        overrides={key: _override(top, key) for key in _OVERRIDES if key in values},
     )
 
 
@@ -102,12 +103,22 @@ class _Table:
         return [_Table(self._path, self._lines, (key, i), item, keys) for i, item in enumerate(items)]
 
 
+def _override(top: _Table, key: str) -> Any:
+    """An instance flag, checked here so that its error has a line."""
+    value = top.get(key, _OVERRIDE_KINDS[key]) if key in _OVERRIDE_KINDS else top.values[key]
+    try:
+        Overrides.of({key: value})
+    except InputError as error:
+        raise top.error(key, error) from None
+    return str(top.folder / value) if key == "truck_times" and not value.startswith("~") else value
+
+
 def _block(table: _Table) -> Block:
     limit = table.values.get("time_limit")
     return Block(
         targets=tuple(_beside(table.folder, target) for target in table.names("instances")),
         suites=table.names("suites"),
-        methods=tuple(_method_beside(table.folder, method) for method in table.names("methods")),
+        methods=tuple(_method_beside(table, "methods", method) for method in table.names("methods")),
         time_limit=None if limit is None else parse_duration(str(limit), f"{table.place('time_limit')}time_limit"),
         seed=table.at_least("seed", 0),
         seeds=table.at_least("seeds", 1),
@@ -118,19 +129,36 @@ def _block(table: _Table) -> Block:
 def _variants(table: _Table) -> dict[str, Variant]:
     variants = {}
     for label in table.values:
-        stated = table.table(label, ("method", "options"))
-        method, options = stated.get("method", str) or label, stated.table("options")
-        if not label.strip() or not label.isprintable():
-            raise table.error(label, f"{label!r} cannot be a label")
-        if label in NAMES and method != label:
-            raise table.error(label, f"{label} is a method's name, so it cannot label a variant of {method}")
-        if "method" not in stated.values and label not in NAMES:
-            raise table.error(label, f'the variant {label} needs a method, as in method = "rrls"')
+        stated = table.table(label, ("method", "options", "command", "format", "files"))
+        method, options = _command(stated) or stated.get("method", str) or label, stated.table("options")
+        try:
+            check_label(label, method if isinstance(method, str) else method.words[0] + " ...")
+        except InputError as error:
+            raise table.error(label, error) from None
+        if method == label and "method" not in stated.values and label not in NAMES:
+            raise table.error(label, f'the variant {label} needs a method, as in method = "rrls", or a command')
         for key, value in options.values.items():
             if not isinstance(value, str | int | float):
                 raise options.error(key, f"the option {key} must be a number, true, false or text in quotes")
-        variants[label] = Variant(_method_beside(table.folder, method), options.values, stated.place())
+        method = _method_beside(stated, "method", method) if isinstance(method, str) else method
+        variants[label] = Variant(method, options.values, stated.place())
     return variants
+
+
+def _command(stated: _Table) -> Command | None:
+    if "command" not in stated.values:
+        for key in stated.values.keys() & {"format", "files"}:
+            raise stated.error(key, f"{key} belongs to a command, and this variant has none")
+        return None
+    if "method" in stated.values:
+        raise stated.error("command", "a variant has a method or a command, not both")
+    words = stated.values["command"]
+    if not (
+        isinstance(words, list) and words and all(type(w) in (str, int, float) and "\0" not in str(w) for w in words)
+    ):
+        raise stated.error("command", 'command must list a program and its arguments, as in ["./solver", "{instance}"]')
+    layout = stated.get("format", str) or "json"
+    return Command(tuple(map(str, words)), layout, str(stated.folder), stated.names("files"))
 
 
 def _beside(folder: Path, target: str) -> str:
@@ -140,9 +168,11 @@ def _beside(folder: Path, target: str) -> str:
     return str(folder / target) if found or looks_like_path else target
 
 
-def _method_beside(folder: Path, method: str) -> str:
+def _method_beside(table: _Table, key: str, method: str) -> str:
+    if "{instance}" in method:
+        raise table.error(key, 'a program is the command of a variant, as in command = ["./solver", "{instance}"]')
     path, _, function = method.rpartition(":")
-    return f"{folder / path}:{function}" if path.endswith(".py") and not path.startswith("~") else method
+    return f"{table.folder / path}:{function}" if path.endswith(".py") and not path.startswith("~") else method
 
 
 def _line_of(lines: list[str], address: Address) -> int | None:

@@ -1,18 +1,20 @@
 """From what the user stated to a campaign: names are looked up, and flags are laid over a file or a preset."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 from cluster.planning import presets
 from cluster.planning.campaign import Campaign, Job
-from cluster.planning.method_flags import parse_options
-from cluster.planning.request import MAX_RUNS, Block, Request, Variant
+from cluster.planning.method_flags import parse_options, split_label
+from cluster.planning.request import MAX_RUNS, Block, Command, Request, Variant
 from pdstsp.benchmarks import smoke_entries
 from pdstsp.errors import InputError, unknown
 from pdstsp.loading import Entry, select
 from pdstsp.methods import registry
+from pdstsp.methods.own.program import Program
 from pdstsp.solvers.engines import BACKENDS
 from pdstsp.solving import DEFAULT_TIME_LIMIT, MAX_SEED
 
@@ -22,6 +24,7 @@ def plan(base: Request, flags: Request, option_flags: Sequence[str] = ()) -> Cam
     backend = flags.backend or base.backend or "auto"
     if backend not in BACKENDS:
         raise unknown("backend", backend, BACKENDS)
+    base, flags = _with_labels(base, flags)
     blocks = [_with_methods(job, base, flags.common.methods) for job in base.jobs or (Block(),)]
     labels = list(dict.fromkeys(label for block in blocks for label in block.methods))
     for label in flags.common.methods:
@@ -45,7 +48,23 @@ def plan(base: Request, flags: Request, option_flags: Sequence[str] = ()) -> Cam
         raise InputError(f"no job runs {idle[0]} on the chosen instances")
     share = _first(flags.share, base.share, True)
     certify = flags.certify or base.certify
-    return Campaign(_entries(selections), used, jobs, backend, share, base.preset, certify, flags.extend)
+    memory = flags.memory_limit or base.memory_limit
+    return Campaign(_entries(selections), used, jobs, backend, share, base.preset, certify, flags.extend, memory)
+
+
+def _with_labels(base: Request, flags: Request) -> tuple[Request, Request]:
+    """Each `--method LABEL=METHOD` becomes a variant, and its label is run."""
+    variants, labels = dict[str, Variant](), []
+    for flag in flags.common.methods:
+        label, method = (flag, flag) if flag in base.variants else split_label(flag)
+        labels.append(label)
+        if label != method:
+            variant = base.variants.get(method) or Variant(method)
+            if label in base.variants or variants.setdefault(label, variant) != variant:
+                raise InputError(f"--method {flag}: the label {label} is taken")
+    return replace(base, variants=base.variants | variants), replace(
+        flags, common=replace(flags.common, methods=tuple(labels))
+    )
 
 
 def _with_methods(job: Block, base: Request, named: tuple[str, ...]) -> Block:
@@ -60,11 +79,13 @@ def _method(label: str, base: Request, blocks: list[Block], options: dict[str, s
     place = next(block.place for block in blocks if label in block.methods)
     variant = base.variants.get(label) or Variant(label, place=place)
     with _stated_at(variant.place):
-        if label not in base.variants and label not in registry.NAMES and ":" not in label and ".py" not in label:
+        if label not in base.variants and label not in registry.NAMES and not re.search(r"[:/{]|\.py", label):
             raise unknown("method", label, dict.fromkeys([*base.variants, *registry.NAMES]))
+        stated = variant.method
+        method = Program.read(*astuple(stated)) if isinstance(stated, Command) else stated
         if not options:
-            return registry.resolve(variant.method, variant.options)
-    return registry.resolve(variant.method, variant.options | options)
+            return registry.resolve(method, variant.options)
+    return registry.resolve(method, variant.options | options)
 
 
 def _selections(blocks: list[Block], base: Request, flags: Request) -> list[tuple[Block, list[Entry]]]:

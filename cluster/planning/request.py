@@ -1,5 +1,6 @@
 """A campaign as the user stated it, in flags, a file or a preset, before any name in it is looked up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,10 +8,20 @@ MAX_RUNS = 2_000_000
 
 
 @dataclass(frozen=True)
+class Command:
+    """A program, as a campaign file states it."""
+
+    words: tuple[str, ...]
+    format: str
+    folder: str
+    files: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Variant:
     """A method with options, known by a label."""
 
-    method: str
+    method: str | Command | Callable[..., Any]
     options: dict[str, Any] = field(default_factory=dict)
     place: str = ""
     """Where it was stated, as the start of an error message."""
@@ -45,6 +56,7 @@ class Request:
     share: bool | None = None
     certify: bool = False
     extend: bool = False
+    memory_limit: int | None = None
     generated: bool = False
     smoke: bool = False
     preset: str | None = None

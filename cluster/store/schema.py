@@ -51,6 +51,7 @@ RESULTS = pa.schema(
         _added("certificate", pa.string()),  # its path within the campaign's folder
         _added("trucks", _ROUTES),  # every tour
         _added("truck_count", pa.int32()),  # of the instance
+        _added("log", pa.string()),  # the path of what the method printed, and of its traceback
         _added("start", pa.string()),  # where the starting plan came from; null for a cold run
         _added("start_makespan", pa.float64()),
         _added("gap_limit", pa.float64()),  # a fraction: the run was to end that close to its own bound
@@ -60,7 +61,7 @@ RESULTS = pa.schema(
 EVENTS = pa.schema(
     [
         ("time", pa.timestamp("ms", tz="UTC")),
-        ("kind", pa.string()),  # improvement, bound, slice (at its end), failure, progress, note, licence, tree
+        ("kind", pa.string()),  # improvement, bound, slice (at its end), failure, progress, note, licence, ...
         ("instance", pa.string()),
         ("method", pa.string()),
         ("seed", pa.int64()),

@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import Any, Self
 
 from cluster.store.appending import MEGABYTE, KeyedDataset, Log, Row, remove_drafts
-from cluster.store.certificates import Certificates
 from cluster.store.folder import PRIVATE, StoreError, open_folder
 from cluster.store.lock import take_lock
 from cluster.store.manifest import MANIFEST, read_manifest, write_manifest
 from cluster.store.reader import StoredCampaign
+from cluster.store.run_files import RunFiles
 from cluster.store.schema import EVENTS, FORMAT_VERSION, INSTANCES, RESULTS, RUN_KEY
 from cluster.store.trees import Trees
 from pdstsp.errors import InputError
@@ -31,7 +31,8 @@ class CampaignWriter:
         """What an earlier coordinator left; None for a new campaign."""
         self.notices: list[str] = []
         self._folder = open_folder(self.location)
-        self.trees, self.certificates = Trees(self._folder), Certificates(self._folder)
+        self.trees, self.logs = Trees(self._folder), RunFiles(self._folder, "logs", ".txt")
+        self.certificates = RunFiles(self._folder, "certificates", ".cert.gz")
         self._closed = True
         self._has_rows = False
         self._old_manifest: dict[str, Any] | None = None
@@ -95,6 +96,7 @@ class CampaignWriter:
         self._prepare_to_write()
         self.trees.save()
         self.certificates.save()
+        self.logs.save()
         self._results.flush()
         self._events.flush()
         self.trees.clean()

@@ -14,7 +14,7 @@ import pdstsp
 from cluster.workers import environment
 from cluster.workers.cpus import usable_cpus
 from cluster.workers.ray_session import ray_session
-from pdstsp.methods.registry import explain
+from pdstsp.methods.faults import explain
 
 _NODES_AT_ONCE = 4  # licence servers have few seats
 _NODE_SECONDS = 120
@@ -94,7 +94,7 @@ def _scip() -> Answer:
 
 
 def _lkh() -> Answer:
-    from pdstsp.solvers.lkh import find_binary
+    from pdstsp.solvers.lkh import NoLkh, find_binary, require
     from pdstsp.solvers.lkh.binary import run_binary
     from pdstsp.solvers.lkh.bundled import run_bundled
 
@@ -102,6 +102,10 @@ def _lkh() -> Answer:
     problem = f"TYPE : TSP\nDIMENSION : 4\nEDGE_WEIGHT_TYPE : EUC_2D\nNODE_COORD_SECTION\n{corners}"
     settings = {"RUNS": 1, "TRACE_LEVEL": 0}
     binary = find_binary()
+    try:
+        require(binary)
+    except NoLkh as error:
+        return "note", f"not installed; {error}"
     tour = run_bundled(settings, problem) if binary is None else run_binary(binary, settings, problem, 4, 20.0)
     which = binary or "the copy in elkai (no LKH binary on PATH or in PDSTSP_LKH)"
     if tour is None or list(tour) not in ([1, 3, 2, 4], [1, 4, 2, 3]):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from cluster.workers.exchange import RemoteExchange
 from cluster.workers.messages import Assign, Granted, Progress, Tell
+from cluster.workers.transcript import Transcript
 from pdstsp.context import News, SliceContext
 from pdstsp.solution import Plan
 from pdstsp.solvers.licence import scrub
@@ -20,6 +21,7 @@ class SliceLink:
         self.exchange = RemoteExchange(order.granted, wake) if order.proves else None
         self.context: SliceContext | None = None
         self.stopped = False
+        self._printed = Transcript()
         self._lock = threading.Lock()
         self._inbox: deque[News] = deque()
         self._plan: Plan | None = None
@@ -32,6 +34,10 @@ class SliceLink:
     def bounded(self, lower_bound: float, seconds: float) -> None:
         with self._lock:
             self._lower_bound = lower_bound
+
+    def printed(self, text: str) -> None:
+        with self._lock:
+            self._printed.add(text)
 
     def poll(self) -> News | None:
         if not self._inbox:
@@ -68,6 +74,8 @@ class SliceLink:
                 expansions, asks = self.exchange.drain()
                 report = report._replace(expansions=expansions, asks=asks)
             self._plan, self._lower_bound = None, 0.0
+            printed, self._printed = str(self._printed), Transcript()
+        report = report._replace(printed=printed and scrub(printed))
         if self.context is None:
             return report
         engines, elites = self.context.engines, self.context.elites_out
@@ -75,6 +83,7 @@ class SliceLink:
             seconds=engines.clock.elapsed(),
             backend=engines.backend_used,
             licence=engines.licence_used,
+            lkh=engines.lkh_used,
             notes=tuple(map(scrub, engines.notes)),
             waited=engines.clock.waited(),
             elites=tuple(elites.popleft() for _ in range(len(elites))),

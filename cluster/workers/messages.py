@@ -17,6 +17,8 @@ class Setup(NamedTuple):
     lkh: str | None
     customers: int = 0
     """No instance is smaller, so kernels for smaller ones need not be compiled."""
+    memory_limit: int | None = None
+    """The bytes that one run may take."""
 
 
 class Granted(NamedTuple):
@@ -94,6 +96,10 @@ class Progress(NamedTuple):
     """After those, it gives back what it holds, and waits for a grant."""
     elites: tuple[Plan, ...] = ()
     """For the run's other slices."""
+    lkh: str | None = None
+    """Which LKH has run in this slice, if any."""
+    printed: str = ""
+    """What the method has printed since the last report."""
 
 
 class Ended(NamedTuple):
@@ -104,10 +110,10 @@ class Ended(NamedTuple):
     error: str | None = None
     out_of_memory: bool = False
     backend: str = "none"
-    lkh: str | None = None
     notices: tuple[str, ...] = ()
     unable: bool = False
     """The error is this worker's, such as no licence seat or a missing module. Another may do better."""
+    traceback: str = ""
 
 
 class Returned(NamedTuple):

@@ -16,7 +16,7 @@ def serve(descriptor: str) -> None:
     from cluster.workers.worker import Worker
 
     os.set_inheritable(int(descriptor), False)
-    line, worker = Connection(int(descriptor)), Worker()
+    line, worker = Connection(int(descriptor)), Worker(own_process=True)
 
     def report() -> None:
         while True:

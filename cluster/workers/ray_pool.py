@@ -29,7 +29,7 @@ _LEAVING_SECONDS = 0.5
 class _Actor(Worker):
     def __init__(self, working_folder: str) -> None:
         sys.path.append(working_folder)  # a user's method finds its own modules there, and they shadow nothing
-        super().__init__()
+        super().__init__(own_process=True)
 
     def collect_from_node(self) -> tuple[str, bytes]:
         return ray.get_runtime_context().get_node_id(), self.collect()

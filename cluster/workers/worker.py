@@ -6,11 +6,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from functools import partial
 
 import psutil
 
 from cluster.workers import environment
 from cluster.workers.link import SliceLink
+from cluster.workers.memory import MemoryGuard, exceeded
 from cluster.workers.messages import (
     Assign,
     Command,
@@ -23,10 +26,15 @@ from cluster.workers.messages import (
     Returned,
     Setup,
     SetupFailed,
+    Tell,
 )
-from pdstsp.methods.registry import Method, explain
+from cluster.workers.printing import captured
+from pdstsp.context import News
+from pdstsp.methods.faults import explain, trace
+from pdstsp.methods.registry import Method
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import LicenceError, TooLarge
+from pdstsp.solvers.lkh import NoLkh
 
 REPORT_SECONDS = 0.2
 """Improvements come in bursts, so only the last of each such period is sent."""
@@ -40,7 +48,9 @@ _STACK_BYTES = 64 << 20
 class Worker:
     """Commands and messages travel pickled, which leaves an instance's arrays read-only and aligned."""
 
-    def __init__(self) -> None:
+    def __init__(self, own_process: bool = False) -> None:
+        """Only a worker with its `own_process` may take over that process's standard output and error."""
+        self._own_process = own_process
         self._changed = threading.Condition()
         self._early: dict[int, bytes] = {}
         self._delivered = 0
@@ -118,8 +128,7 @@ class Worker:
         except Exception as error:
             self._say(SetupFailed(explain(error)))
             return
-        process = psutil.Process()
-        memory_limit = process.memory_info().rss + MEMORY_GROWTH
+        most_memory = psutil.Process().memory_info().rss + MEMORY_GROWTH
         self._say(Ready(socket.gethostname(), environment.processor(), environment.versions()))
         while True:
             with self._changed:
@@ -128,16 +137,48 @@ class Worker:
             if broken := errors[link.order.method]:
                 ended = Ended(link.order.slice, 0.0, error=broken, unable=True)
             else:
-                ended = run_slice(link, setup.methods[link.order.method], engines)
+                ended = self._run(link, setup.methods[link.order.method], engines, setup.memory_limit)
             with self._changed:
-                self._outbox += [link.progress()._replace(seconds=ended.seconds), ended]
-                self._current = link.context = None
+                self._end(ended, restart=ended.out_of_memory)
+                link.context = None
                 del link  # or its instance would count as growth
-                if ended.out_of_memory or process.memory_info().rss > memory_limit:
-                    self._return_waiting()
-                    self._outbox.append(NeedsRestart())
-                if not self._waiting:
-                    self._changed.notify_all()
+                if psutil.Process().memory_info().rss > most_memory:
+                    self._ask_for_restart()
+
+    def _run(self, link: SliceLink, method: Method, engines: Engines, memory_limit: int | None) -> Ended:
+        with ExitStack() as stack:
+            catch_up = stack.enter_context(captured(link.printed)) if method.is_own and self._own_process else None
+            if memory_limit is None:
+                return run_slice(link, method, engines)
+            give_up = partial(self._give_up, link, exceeded(memory_limit), catch_up)
+            ended = run_slice(link, method, engines, MemoryGuard(memory_limit, give_up))
+        if ended.out_of_memory:  # no other attempt would get more
+            ended = ended._replace(error=exceeded(memory_limit), out_of_memory=False)
+            with self._changed:
+                self._end(ended, restart=True)
+        return ended
+
+    def _give_up(self, link: SliceLink, error: str, catch_up: Callable[[], None] | None) -> None:
+        """End a slice whose method is still at work, and may never listen. So the worker must go too."""
+        link.receive(Tell(link.order.slice, News(time_limit=0.0)))
+        if catch_up:
+            catch_up()
+        with self._changed:
+            self._end(Ended(link.order.slice, link.context.elapsed() if link.context else 0.0, error=error), True)
+
+    def _end(self, ended: Ended, restart: bool) -> None:
+        if self._current and self._current.order.slice == ended.slice:
+            self._outbox += [self._current.progress()._replace(seconds=ended.seconds), ended]
+            self._current = None
+            if restart:
+                self._ask_for_restart()
+            if not self._waiting:
+                self._changed.notify_all()
+
+    def _ask_for_restart(self) -> None:
+        self._return_waiting()
+        self._outbox.append(NeedsRestart())
+        self._changed.notify_all()
 
     def _wake(self) -> None:
         with self._changed:
@@ -149,26 +190,31 @@ class Worker:
             self._changed.notify_all()
 
 
-def run_slice(link: SliceLink, method: Method, engines: Engines) -> Ended:
-    order, error, out_of_memory, unable = link.order, None, False, False
-    context = None
+def run_slice(link: SliceLink, method: Method, engines: Engines, guard: MemoryGuard | None = None) -> Ended:
+    order, context = link.order, None
+    ended = Ended(order.slice, 0.0)
     try:
         settings = {name: getattr(order, name) for name in ("time_limit", "seed", "start", "part", "lead", "certify")}
         settings["exchange"] = link.exchange
         context = link.context = method.start(order.instance, engines, link=link, **settings)
-        method.run(order.instance, context)
+        with guard or nullcontext():
+            method.run(order.instance, context)
     except BaseException as fault:  # a user's method may even call sys.exit
         if not (link.stopped and context and not context.has_plan):
-            error, out_of_memory = explain(fault, method), isinstance(fault, MemoryError)
-            unable = isinstance(fault, LicenceError) and not isinstance(fault, TooLarge)
+            ended = ended._replace(
+                error=explain(fault, method.source),
+                traceback=trace(fault),
+                out_of_memory=isinstance(fault, MemoryError),
+                unable=isinstance(fault, LicenceError | NoLkh) and not isinstance(fault, TooLarge),
+            )
     seconds = context.elapsed() if context else 0.0
-    usage = engines.backend_used, engines.lkh, tuple(engines.notices)
-    return Ended(order.slice, seconds, link.stopped, error, out_of_memory, *usage, unable)
+    backend = engines.backend_used if context else "none"
+    return ended._replace(seconds=seconds, stopped=link.stopped, backend=backend, notices=tuple(engines.notices))
 
 
 def _prepare(method: Method, customers: int, say: Callable[[str], None]) -> str | None:
     try:
         method.prepare(customers, say)
     except BaseException as error:
-        return f"on {socket.gethostname()}: {explain(error, method)}"
+        return f"on {socket.gethostname()}: {explain(error, method.source)}"
     return None

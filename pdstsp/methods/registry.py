@@ -1,23 +1,22 @@
-"""Method names, and users' `file.py:function`, resolved to something that can be sent to a worker and run."""
+"""Method names, and users' own methods, resolved to something that can be sent to a worker and run."""
 
-import sys
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import cache, partial
-from hashlib import sha256
+from functools import partial
 from importlib import import_module
-from pathlib import Path
-from traceback import walk_tb
-from types import ModuleType
 from typing import Any, NamedTuple
 
 from pdstsp.context import SliceContext
-from pdstsp.errors import InputError, PlanError, SolverError, unknown
+from pdstsp.errors import InputError, SolverError, unknown
 from pdstsp.instance import Instance
 from pdstsp.methods.options import checked_options
+from pdstsp.methods.own.function import Function
+from pdstsp.methods.own.program import Program
+from pdstsp.methods.own.python_file import PythonFile, function_in
+from pdstsp.methods.own.source import Source
 from pdstsp.notes import log
 from pdstsp.solvers.engines import Engines
-from pdstsp.solvers.licence import scrub
 
 
 class _Entry(NamedTuple):
@@ -43,11 +42,31 @@ DEFAULT = "hybrid"
 
 @dataclass(frozen=True)
 class Method:
-    """A method with every option filled in. It pickles, and carries a user's file with it."""
+    """A method with every option filled in. It pickles, and carries a user's code with it."""
 
     name: str
     options: Mapping[str, Any] = field(default_factory=dict)
-    source: bytes | None = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False)
+    """None for a built-in method, and for a function of an installed module."""
+
+    @property
+    def is_own(self) -> bool:
+        return self.name not in _BUILT_IN
+
+    @property
+    def needs_lkh(self) -> bool:
+        """Whether it is one of the paper's methods, which all start from LKH's tour."""
+        return self.name in _BUILT_IN and self.name not in _OURS
+
+    @property
+    def starts_afresh(self) -> bool:
+        """Whether an interrupted run must begin again: an iteration limit promises one result for one seed, and a
+        program can be told nothing of the work so far."""
+        return isinstance(self.source, Program) or (not self.is_own and self.options.get("iterations") is not None)
+
+    @property
+    def takes_any_instance(self) -> bool:
+        return self.source.takes_any_instance if isinstance(self.source, Program) else not self.refusal(2)
 
     @property
     def spreads(self) -> bool:
@@ -76,13 +95,18 @@ class Method:
 
     @property
     def source_checksum(self) -> str | None:
-        return None if self.source is None else sha256(self.source).hexdigest()
+        return None if self.source is None else self.source.checksum
 
     def refusal(self, trucks: int) -> str | None:
         """Why it cannot take an instance with this many trucks, if it cannot."""
         if trucks > 1 and self.name in _BUILT_IN and self.name not in _OURS:
             return f"{self.name} is the paper's method for one truck, not {trucks}; use hybrid, search or exact"
         return None
+
+    def check(self, instance: Instance) -> None:
+        """Raises InputError if it cannot take this instance."""
+        if refusal := self.refusal(instance.trucks) or (self.source and self.source.refusal(instance)):
+            raise InputError(f"{instance.name}: {refusal}")
 
     def prepare(
         self, customers: int = 0, say: Callable[[str], None] = log, *, at_first: bool = False, fleet: bool = False
@@ -92,81 +116,60 @@ class Method:
         and `fleet` adds what several trucks need."""
         from pdstsp.methods.warm_up import warm_up
 
-        _function(self.name, self.source)
-        warm_up(self.name, self.options, customers, say, at_first, fleet)
+        with self._loaded():
+            pass
+        if not isinstance(self.source, Program):
+            warm_up(self.name, self.options, customers, say, at_first, fleet)
 
     def start(self, instance: Instance, engines: Engines, **settings: Any) -> SliceContext:
         """Prepare for this instance, and start the clock. The settings are those of `SliceContext`."""
-        if refusal := self.refusal(instance.trucks):
-            raise InputError(f"{instance.name}: {refusal}")
+        self.check(instance)
         prepare = partial(self.prepare, instance.customers, engines.say, fleet=instance.trucks > 1)
         prepare(at_first=True)
         return SliceContext(instance, engines, prepare_rest=prepare, **settings)
 
     def run(self, instance: Instance, context: SliceContext) -> None:
         """Run to the end. Afterwards the context has an incumbent."""
-        returned = _function(self.name, self.source)(instance, context, **self.options)
+        with self._loaded() as function:
+            returned = function(instance, context, **self.options)
         if returned is not None:
             context.offer(returned)
         if context.incumbent is None:
             raise SolverError(f"{self.name} ended without offering a plan")
         context.conclude()
 
+    def _loaded(self) -> AbstractContextManager[Callable[..., Any]]:
+        return self.source.loaded() if self.source else nullcontext(_installed(self.name))
 
-def resolve(name: str, options: Mapping[str, Any] | None = None) -> Method:
+
+def resolve(method: str | Callable[..., Any] | Source, options: Mapping[str, Any] | None = None) -> Method:
     """Find a method and check its options, which may be given as text. Raises InputError."""
-    source = None
-    if name not in _BUILT_IN:
-        place, colon, _ = name.rpartition(":")
-        if not colon:
-            if name.endswith(".py"):
-                raise InputError(f"{name}: name the function too, as in {name}:my_function")
-            raise unknown("method", name, NAMES)
-        if place.endswith(".py"):
-            try:
-                source = Path(place).expanduser().read_bytes()
-            except OSError as error:
-                raise InputError(f"{place}: {error.strerror}") from None
-    return Method(name, checked_options(name, _function(name, source), options or {}), source)
+    if isinstance(method, Source):
+        return Method(method.name, method.options(options or {}), method)
+    if callable(method):
+        return resolve(Function(method), options)
+    if not isinstance(method, str):
+        raise InputError(f"a method is a name or a function, not {type(method).__name__}")
+    if "{instance}" in method:
+        return resolve(Program.parse(method), options)
+    if method.rpartition(":")[0].endswith(".py"):
+        return resolve(PythonFile.read(method), options)
+    if method not in _BUILT_IN and ":" not in method:
+        if method.endswith(".py"):
+            raise InputError(f"{method}: name the function too, as in {method}:my_function")
+        if "/" in method:
+            raise InputError(f"{method}: a program needs its arguments, as in '{method} {{instance}} {{seconds}}'")
+        raise unknown("method", method, NAMES)
+    return Method(method, checked_options(method, _installed(method), options or {}))
 
 
-def explain(error: BaseException, method: Method | None = None) -> str:
-    """One line, free of licence secrets. For a user's file it names the last line there that ran."""
-    if isinstance(error, PlanError):
-        text = f"infeasible plan: {error}"
-    elif isinstance(error, InputError | SolverError):
-        text = str(error)
-    else:
-        text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    if method and (place := _place_in(method.name.rpartition(":")[0], error)):
-        text += f" ({place})"
-    return " ".join(scrub(text).split())[:2000].encode(errors="backslashreplace").decode()
-
-
-@cache
-def _function(name: str, source: bytes | None) -> Callable[..., Any]:
+def _installed(name: str) -> Callable[..., Any]:
     if name in _BUILT_IN:
         module_name, _, attribute = _BUILT_IN[name].target.partition(":")
         return getattr(import_module(f"pdstsp.methods.{module_name}"), attribute)
     place, _, attribute = name.rpartition(":")
     try:
-        module = import_module(place) if source is None else _module_from(place, source)
+        module = import_module(place)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{_place_in(place, error) or place}: {type(error).__name__}: {error}") from None
-    functions = {key: value for key, value in vars(module).items() if callable(value)}
-    if attribute not in functions:
-        raise InputError(f"{place}: {unknown('function', attribute, functions)}")
-    return functions[attribute]
-
-
-def _module_from(path: str, source: bytes) -> ModuleType:
-    module = ModuleType(f"pdstsp_user_{sha256(source).hexdigest()[:16]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses and pickle look a module up by its name
-    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def _place_in(path: str, error: BaseException) -> str | None:
-    lines = [line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == path]
-    return f"{path}, line {lines[-1]}" if lines else None
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+    return function_in(module, attribute, place)

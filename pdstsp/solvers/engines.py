@@ -37,7 +37,7 @@ class Engines:
         self.notices: list[str] = []
         """Things to tell the user once, such as the terms of a licence."""
         self._backend, self._binary, self._licence = backend, find_binary(lkh), Licence()
-        self.tour = partial(shortest_tour, binary=self._binary)
+        self.tour = partial(shortest_tour, binary=self._binary, starting=self._use_lkh)
         self._rest_until = -math.inf
         self.begin_run()
 
@@ -46,12 +46,12 @@ class Engines:
         self.clock, self.notes = Clock(), Notes()
         self.licence_used: str | None = None
         """`evaluation` or `full`, once Gurobi has run."""
+        self.lkh_used: str | None = None
+        """`lkh-3` or `elkai`, once LKH has run."""
         self._used: frozenset[str] = frozenset()
 
-    @property
-    def lkh(self) -> str:
-        """Which LKH runs: `lkh-3` or `elkai`."""
-        return "elkai" if self._binary is None else "lkh-3"
+    def _use_lkh(self) -> None:
+        self.lkh_used = "elkai" if self._binary is None else "lkh-3"
 
     @property
     def backend_used(self) -> str:

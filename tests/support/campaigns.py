@@ -93,8 +93,11 @@ class ThreadPool:
             self.inbox.put((name, pickle.loads(worker.collect())))
 
 
-def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None, lkh=None, **run_fields):
-    """Run or resume the campaign, with these fields set on every run, and return what is stored."""
+def coordinate(
+    campaign, out, pool=None, should_stop=lambda: False, console=None, lkh=None, limits_memory=False, **run_fields
+):
+    """Run or resume the campaign, with these fields set on every run, and return what is stored.
+    Workers in threads must have no memory limit, for it would bind the process of the tests."""
     pool = pool or ThreadPool(1)
     with CampaignWriter(str(out)) as writer:
         work = outstanding(campaign, writer.stored)
@@ -103,7 +106,8 @@ def coordinate(campaign, out, pool=None, should_stop=lambda: False, console=None
             vars(run).update(run_fields)
         writer.add_instances(map(campaign.instance, campaign.entries))
         writer.write_manifest(work.manifest)
-        roster = Roster(pool, Setup(campaign.methods, campaign.backend, lkh), None, elastic=False)
+        memory_limit = campaign.memory_limit if limits_memory else None
+        roster = Roster(pool, Setup(campaign.methods, campaign.backend, lkh, 0, memory_limit), None, elastic=False)
         recorder = Recorder(campaign, writer, work.manifest)
         with Display(campaign, console or Console(file=io.StringIO()), work.kept, len(campaign.runs())) as display:
             for notice in notices:

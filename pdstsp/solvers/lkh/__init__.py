@@ -3,20 +3,44 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 
 import numpy as np
 
+from pdstsp.errors import SolverError
 from pdstsp.instance import Floats, Ints
 from pdstsp.solvers.lkh.binary import find_binary, run_binary
 from pdstsp.solvers.lkh.bundled import run_bundled
 
-__all__ = ["find_binary", "shortest_tour"]
+__all__ = ["NoLkh", "find_binary", "require", "shortest_tour"]
 
 SKIPPED = "Too little time was left for LKH, so the shorter of the given order and a nearest-neighbour tour was used."
 CUT_SHORT = "LKH used up its time, so its tour may be longer than it would be with more."
 _LONGEST = 1_000_000
 """LKH works in 32-bit integers, multiplies weights by its PRECISION of 100, and aborts the process on overflow."""
+
+
+class NoLkh(SolverError):
+    """This machine has no LKH."""
+
+
+def require(binary: str | None) -> None:
+    """Raises NoLkh unless there is a binary or elkai."""
+    if binary is None and not _has_elkai():
+        raise NoLkh(
+            "the paper's methods and context.tour need LKH: install elkai, or name an LKH-3 binary with --lkh or "
+            "PDSTSP_LKH; hybrid, search and exact need neither"
+        )
+
+
+@cache
+def _has_elkai() -> bool:
+    try:
+        import_module("elkai._elkai")
+    except ImportError:
+        return False
+    return True
 
 
 def shortest_tour(
@@ -28,9 +52,11 @@ def shortest_tour(
     trials: int | None = None,
     binary: str | None = None,
     note: Callable[[str], None] | None = None,
+    starting: Callable[[], None] = lambda: None,
 ) -> list[int]:
     """An order of the customers, from and to node 0. It is never worse than the order given. `note` hears if
-    LKH had too little time."""
+    LKH had too little time, and `starting` if it runs at all."""
+    require(binary)
     nodes = np.array([0, *customers])
     if len(nodes) < 3:
         return list(customers)
@@ -43,6 +69,7 @@ def shortest_tour(
         known, left = length(best), deadline - time.monotonic()
         tour, finished = None, False
         if left > 2 * _set_up_seconds(len(nodes)):
+            starting()
             tour, finished = _lkh(_as_integers(local, known), seed, left, trials, binary)
         if tour is not None:
             best, ran = min(best, tour, key=length), True

@@ -32,6 +32,12 @@ def test_a_missing_or_broken_lkh_binary_fails(capsys, monkeypatch, tmp_path, scr
     assert (code, checks["lkh"][0], checks["scip"][0]) == (1, "FAIL", "ok")
 
 
+def test_a_machine_without_lkh_is_sound(capsys, monkeypatch):
+    monkeypatch.setattr("pdstsp.solvers.lkh._has_elkai", lambda: False)
+    code, checks = doctor(capsys)
+    assert (code, checks["lkh"][0]) == (0, "note") and "not installed" in checks["lkh"][1]
+
+
 def test_a_node_with_another_build_fails_and_one_with_another_library_is_noted():
     def judged(**software):
         here = Checkup("a", {"build": "1", "numpy": "2"}, [Check("versions", "ok", "")])

@@ -13,8 +13,8 @@ from cluster.coordination.resuming import outstanding
 from cluster.planning.config import read_config
 from cluster.planning.planner import plan
 from cluster.planning.request import Request
-from cluster.store.certificates import Certificates
 from cluster.store.folder import open_folder
+from cluster.store.run_files import RunFiles
 from cluster.workers.messages import Progress
 from pdstsp.formats import to_json
 from pdstsp.proof import certificate, checker
@@ -38,7 +38,7 @@ def test_only_methods_with_a_tree_are_certified_and_any_name_is_safe(tmp_path):
 
 def test_runs_whose_names_look_alike_get_files_of_their_own():
     runs = [("a/b", "m", 1), ("a:b", "m", 1), ("A/B", "m", 1), ("a", "b_m", 1), ("\udc80" * 999, "", 2**63 - 1)]
-    paths = {Certificates(None).add(run, b"same").lower() for run in runs}
+    paths = {RunFiles(None, "certificates", ".cert.gz").add(run, b"same").lower() for run in runs}
     assert len(paths) == len(runs) and all(path.count("/") == 1 and len(path) < 200 for path in paths)
 
 

@@ -70,8 +70,11 @@ def test_a_binary_on_the_path_is_used(install, one_way):
     times, customers = scattered(30, one_way=one_way).truck_times, list(range(3, 31))
     bundled = Engines()
     install(LKH_PROGRAM)
-    assert (bundled.lkh, Engines().lkh) == ("elkai", "lkh-3")
-    assert Engines().tour(times, customers, seed=5) == bundled.tour(times, customers, seed=5)
+    own = Engines()
+    bundled.tour(times, customers, seed=5, seconds=0.0)
+    assert (bundled.lkh_used, own.lkh_used) == (None, None)
+    assert own.tour(times, customers, seed=5) == bundled.tour(times, customers, seed=5)
+    assert (bundled.lkh_used, own.lkh_used) == ("elkai", "lkh-3")
 
 
 def test_a_binary_that_hangs_is_ended(install):

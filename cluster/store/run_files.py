@@ -1,4 +1,4 @@
-"""The files in a campaign's certificates/."""
+"""The files that belong to single runs: those in a campaign's certificates/ and logs/."""
 
 import json
 import re
@@ -7,30 +7,29 @@ from hashlib import sha256
 
 from cluster.store.folder import Folder
 
-_OURS = re.compile(r"certificates/[\w-]+\.cert\.gz", re.ASCII)
 _AT_ONCE = 8
 
 
-class Certificates:
+class RunFiles:
     """Only `save` and `clean` write. After a StoreError they may be called again."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, name: str, suffix: str) -> None:
+        self._folder, self._name, self._suffix = folder, name, suffix
         self._unsaved: dict[str, bytes] = {}
         self._unwanted: list[str] = []
 
     def add(self, run: tuple[str, str, int], data: bytes) -> str:
-        """Returns its path. That depends on the contents, so a new certificate never overwrites the one that a stored
+        """Returns its path. That depends on the contents, so a new file never overwrites the one that a stored
         row points to, and on the run's exact names, so runs whose names differ in case or punctuation stay apart."""
         instance, method, seed = run
         words = [re.sub(r"[^A-Za-z0-9]+", "-", name)[-60:].strip("-") or "x" for name in (instance, method)]
         digest = sha256(json.dumps(run).encode() + data).hexdigest()[:16]
-        path = f"certificates/{words[0]}_{words[1]}_{seed}_{digest}.cert.gz"
+        path = f"{self._name}/{words[0]}_{words[1]}_{seed}_{digest}{self._suffix}"
         self._unsaved[path] = data
         return path
 
     def drop(self, path: str) -> None:
-        if _OURS.fullmatch(path):
+        if re.fullmatch(rf"{self._name}/[\w-]+{re.escape(self._suffix)}", path, re.ASCII):
             self._unwanted.append(path)
 
     def save(self) -> None:

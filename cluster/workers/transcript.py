@@ -1,0 +1,19 @@
+"""What a run has printed, bounded in size."""
+
+HEAD, TAIL = 16_000, 48_000
+GAP = "\n[... output left out ...]\n"
+
+
+class Transcript:
+    """The first HEAD and the last TAIL characters of all that is added."""
+
+    def __init__(self) -> None:
+        self._text = ""
+
+    def add(self, text: str) -> None:
+        self._text += text
+        if len(self._text) > HEAD + len(GAP) + TAIL:
+            self._text = self._text[:HEAD] + GAP + self._text[-TAIL:]
+
+    def __str__(self) -> str:
+        return self._text

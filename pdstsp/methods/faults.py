@@ -1,0 +1,39 @@
+"""A method's errors in words: one line for a row, and a traceback for its author."""
+
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pdstsp.errors import InputError, PlanError, SolverError
+from pdstsp.solvers.licence import scrub
+
+if TYPE_CHECKING:
+    from pdstsp.methods.own.source import Source
+
+_HARNESS = (*(f"{Path(__file__).parents[2] / package}/" for package in ("pdstsp", "cluster")), "<frozen ")
+
+
+def explain(error: BaseException, source: "Source | None" = None) -> str:
+    """One line, free of licence secrets. For a user's code it names the last line there that ran."""
+    if isinstance(error, PlanError):
+        text = f"infeasible plan: {error}"
+    elif isinstance(error, InputError | SolverError):
+        text = str(error)
+    else:
+        text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    if source and (place := source.place_of(error)):
+        text += f" ({place})"
+    return " ".join(scrub(text).split())[:2000].encode(errors="backslashreplace").decode()
+
+
+def trace(error: BaseException) -> str:
+    """The traceback from where the user's code begins. Empty if none of that ran, and the message says it all."""
+    if isinstance(error, InputError) and error.__cause__:  # importing a user's file raised that
+        error = error.__cause__
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(_HARNESS):
+        frames = frames.tb_next
+    if frames is None and isinstance(error, InputError | PlanError | SolverError):
+        return ""
+    frames = frames or (None if isinstance(error, SyntaxError) else error.__traceback__)
+    return scrub("".join(traceback.format_exception(type(error), error, frames)))
