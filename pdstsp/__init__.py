@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from pdstsp.errors import InputError, PlanError
     from pdstsp.instance import Instance
     from pdstsp.loading import load
+    from pdstsp.plotting import draw
     from pdstsp.result import Result
     from pdstsp.solution import Plan, evaluate
     from pdstsp.solving import solve
 
-__all__ = ["Context", "InputError", "Instance", "Plan", "PlanError", "Result", "evaluate", "load", "solve"]
+__all__ = ["Context", "InputError", "Instance", "Plan", "PlanError", "Result", "draw", "evaluate", "load", "solve"]
 
 _HOMES = {
     "Context": "context",
@@ -24,6 +25,7 @@ _HOMES = {
     "Plan": "solution",
     "PlanError": "errors",
     "Result": "result",
+    "draw": "plotting",
     "evaluate": "solution",
     "load": "loading",
     "solve": "solving",

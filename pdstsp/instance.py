@@ -47,6 +47,14 @@ class Instance:
     coordinates: Floats | None
     labels: tuple[str, ...] | None
     # Set by the readers, and no part of equality.
+    time_unit: str | None = None
+    """`s`, `min` or `h`, if the file or a flag says so."""
+    _on_earth: bool = False
+    """The coordinates are longitudes and latitudes."""
+    _service: Floats | None = None
+    """The time at each stop. The travel times include it, so only timetables need it."""
+    _outbound: Floats | None = None
+    """The flight to each customer, where it may not be half of the way there and back."""
     _geometry: Geometry | None = None
     _assumed: tuple[str, ...] = ()
     _warnings: tuple[str, ...] = ()

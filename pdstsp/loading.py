@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,7 +15,7 @@ from pdstsp.benchmarks.entries import Entry, named_entry
 from pdstsp.errors import InputError, unknown
 from pdstsp.formats.building import build, counted
 from pdstsp.formats.draft import Draft, Overrides
-from pdstsp.formats.recognition import listing, murray_chu_files, read_path
+from pdstsp.formats.recognition import is_instance_folder, listing, read_path
 from pdstsp.formats.text import printable
 from pdstsp.instance import Instance
 
@@ -30,14 +30,20 @@ def load(
     trucks: int | None = None,
     truck_speed: float | None = None,
     drone_speed: float | None = None,
-    endurance: float | None = None,
+    endurance: float | str | None = None,
     depot: str | int | None = None,
     eligible: str | float | None = None,
     metric: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    truck_times: str | os.PathLike[str] | None = None,
+    time_unit: str | None = None,
+    service_time: float | str | None = None,
+    payload: float | str | None = None,
+    column: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
+    sheet: str | None = None,
 ) -> Instance:
-    """A published or generated instance by its name, or the instance in a file or Murray-Chu folder.
+    """A published or generated instance by its name, or the instance in a file or a Murray-Chu or mFSTSP folder.
 
     The keywords override the file, as the flags of the same names do. Raises InputError for bad input, and for a
     keyword that cannot apply. Issues a UserWarning for whatever in the file is skipped.
@@ -53,6 +59,12 @@ def load(
         metric=metric,
         encoding=encoding,
         decimal=decimal,
+        truck_times=truck_times,
+        time_unit=time_unit,
+        service_time=service_time,
+        payload=payload,
+        column=column,
+        sheet=sheet,
     )
     instance = load_quietly(name_or_path, overrides)
     for line in instance._warnings:
@@ -81,6 +93,9 @@ def select(targets: Sequence[str], suites: Sequence[str] = (), *, generated: boo
     overrides = Overrides.of(flags)
     found: list[str | Path] = [name for suite in suites for name in _suite(suite)]
     found += [item for target in targets for item in _expand(os.fspath(target))]
+    if overrides.truck_times is not None and len(found) > 1:  # a folder may hold the table beside the sheets
+        table = Path(os.path.expanduser(overrides.truck_times)).resolve()
+        found = [item for item in found if isinstance(item, str) or item.resolve() != table] or found
     names = [item for item in found if isinstance(item, str)]
     if generated and found and not names:
         raise InputError("--generated cannot apply: it swaps published instances for stand-ins, and these are files")
@@ -149,7 +164,7 @@ def _instances_in(path: Path) -> list[Path]:
 
 
 def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
-    if not path.is_dir() or murray_chu_files(path).keys() - {"nodes.csv"}:
+    if not path.is_dir() or is_instance_folder(path):
         yield path
     elif path.resolve() not in seen:
         seen.add(path.resolve())

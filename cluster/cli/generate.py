@@ -66,6 +66,9 @@ def _write(instance: "Instance", output: Path | None, force: bool, matrix: bool)
     else:
         print(_save(text.encode(), _destination(output.expanduser(), instance.name), force))
     print(describe(instance), *warning_lines(instance), sep="\n", file=sys.stderr)
+    if instance._service is not None:
+        cause = "the JSON's travel times include the service times, so a --schedule of it cannot show them"
+        print(f"warning: {cause}", file=sys.stderr)
 
 
 def _destination(output: Path, name: str) -> Path:

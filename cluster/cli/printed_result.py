@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cluster.cli.single_run import Outcome
+from pdstsp.formats.quantities import exact, exact_and_spoken, spoken
 from pdstsp.formats.text import printable
 from pdstsp.instance import Instance
 from pdstsp.loading import describe, warning_lines
@@ -19,7 +20,7 @@ def show(instance: Instance, outcome: Outcome, certificate: Path | None, *, as_j
     if as_json:
         work = {"workers": outcome.workers, "worker_seconds": outcome.worker_seconds}
         kept = {"certificate": None if certificate is None else str(certificate)}
-        reading = {"assumed": describe(instance), "warnings": warning_lines(instance)}
+        reading = {"time_unit": instance.time_unit, "assumed": describe(instance), "warnings": warning_lines(instance)}
         print(json.dumps(result.to_dict() | kept | work | _names(instance, result) | reading))
     else:
         lines = _lines(instance, outcome)
@@ -52,18 +53,19 @@ def _lines(instance: Instance, outcome: Outcome) -> list[str]:
         *(" -> ".join(names[node] for node in (0, *tour, 0)) if tour else "stays at the depot" for tour in plan.trucks),
         *("; ".join(names[customer] for customer in trips) or "idle" for trips in plan.drones),
     ]
-    lines = ["", f"Makespan {result.makespan:.10g} ({_verdict(result, result.makespan)})"]
+    unit = instance.time_unit
+    lines = ["", f"Makespan {exact_and_spoken(result.makespan, unit)} ({_verdict(result, result.makespan, unit)})"]
     for vehicle, time, route in zip(vehicle_names(instance, plan), vehicle_times(instance, plan), routes, strict=True):
-        lines.append(f"{vehicle.capitalize()} ({time:.10g}): {route}")
+        lines.append(f"{vehicle.capitalize()} ({spoken(time, unit)}): {route}")
     solver = "" if result.backend == "none" else f" with {result.backend}"
     work = f" on {outcome.workers} workers ({outcome.worker_seconds:.2f} worker-seconds)" * (outcome.workers > 1)
     timing = f"{result.seconds:.2f} s{work}, best plan after {result.seconds_to_best:.2f} s"
     return [*lines, "", f"{printable(result.method)}{solver}, seed {result.seed}: {timing}"]
 
 
-def _verdict(result: Result, makespan: float) -> str:
+def _verdict(result: Result, makespan: float, unit: str | None) -> str:
     if result.status == "optimal":
         return "optimal, certified" if result.certified else "optimal"
     if not (lower_bound := result.lower_bound):
         return "feasible; no lower bound"
-    return f"feasible; lower bound {lower_bound:.10g}, gap {100 * (1 - lower_bound / makespan):.3g}%"
+    return f"feasible; lower bound {exact(lower_bound, unit)}, gap {100 * (1 - lower_bound / makespan):.3g}%"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cluster.cli.instance_flags import with_instance_flags
+from cluster.cli.plan_files import PlanFiles, Plot, Schedule
 from pdstsp.errors import InputError, PlanError
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def verify(
             metavar="[PLAN|CERTIFICATE]", help="A plan (our JSON, or laid out as bks.txt) or a certificate (.cert.gz)."
         ),
     ] = None,
+    plot: Plot = None,
+    schedule: Schedule = None,
     checker: Annotated[
         bool,
         typer.Option(
@@ -42,14 +45,19 @@ def verify(
     **overrides: Any,
 ) -> None:
     """Check every row and certificate of a campaign, or anyone's plan or certificate for an instance."""
-    if file is None and overrides:
-        flag = next(iter(overrides)).replace("_", "-")
-        raise InputError(f"--{flag} applies to verify INSTANCE PLAN, not to a campaign")
+    files = PlanFiles(plot, schedule)
+    wanted = [name for name, path in files._asdict().items() if path is not None]
     if file is None:
+        for flag in (*overrides, *wanted):
+            raise InputError(f"--{flag.replace('_', '-')} applies to verify INSTANCE PLAN, not to a campaign")
         passed = _verify_campaign(target)
+    elif _is_certificate(Path(file).expanduser()):
+        for flag in wanted:
+            raise InputError(f"--{flag} applies to verify INSTANCE PLAN, not to a certificate")
+        passed = _verify_certificate(*_load(target, overrides), file)
     else:
-        check = _verify_certificate if _is_certificate(Path(file).expanduser()) else _verify_plan
-        passed = check(*_load(target, overrides), file)
+        files.check(instance=target, truck_times=overrides.get("truck_times"), plan=file)
+        passed = _verify_plan(*_load(target, overrides), file, files)
     if not passed:
         raise typer.Exit(1)
 
@@ -131,8 +139,9 @@ def _verify_certificate(instance: "Instance", reference: float | None, file: str
     return True
 
 
-def _verify_plan(instance: "Instance", reference: float | None, file: str) -> bool:
+def _verify_plan(instance: "Instance", reference: float | None, file: str, files: PlanFiles) -> bool:
     from pdstsp.formats.plans import read_plan
+    from pdstsp.formats.quantities import exact_and_spoken
     from pdstsp.solution import vehicle_names, vehicle_times
 
     try:
@@ -142,14 +151,15 @@ def _verify_plan(instance: "Instance", reference: float | None, file: str) -> bo
         _say(f"{file}: NOT feasible for {instance.name}: {error}")
         return False
     makespan = max(times)
-    _say(f"{file}: feasible for {instance.name}, with makespan {makespan:.10g}")
+    _say(f"{file}: feasible for {instance.name}, with makespan {exact_and_spoken(makespan, instance.time_unit)}")
     for vehicle, time in zip(vehicle_names(instance, plan), times, strict=True):
-        _say(f"  {vehicle}: {time:.10g}")
+        _say(f"  {vehicle}: {exact_and_spoken(time, instance.time_unit)}")
     _compare(makespan, reference, instance.name)
-    if stated is not None and not _agrees(stated, makespan):
+    is_wrong = stated is not None and not _agrees(stated, makespan)
+    if is_wrong:
         _say(f"{file}: WRONG cost: it states {stated:.10g}, but the plan takes {makespan:.10g}")
-        return False
-    return True
+    files.write(instance, plan)
+    return not is_wrong
 
 
 def _compare(makespan: float, reference: float | None, name: str) -> None:

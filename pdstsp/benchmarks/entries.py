@@ -6,7 +6,7 @@ from pdstsp.benchmarks import generators
 from pdstsp.benchmarks.catalogue import SMOKE_NAMES, FleetName, Listed, listed
 from pdstsp.benchmarks.published import published_draft
 from pdstsp.formats.building import build
-from pdstsp.formats.draft import Draft, Overrides
+from pdstsp.formats.draft import FILE_FLAGS, Draft, Overrides
 from pdstsp.instance import Instance
 
 _PATTERNS = {"r": "uniform", "c": "clustered", "rc": "mixed"}
@@ -30,11 +30,13 @@ class Entry:
 def named_entry(name: str, overrides: Overrides) -> Entry:
     """An instance that flags have changed gets another name, so that no reference value is applied to it."""
     item = listed()[name]
-    overrides.refuse(name, ("encoding", "decimal"), "it is a named instance, not a file")
+    overrides.refuse(name, FILE_FLAGS, "it is a named instance, not a file")
     draft = published_draft(item.suite, name) if item.published else replace(_generated_draft(item), place=name)
     entry = Entry(*item, draft)
-    if overrides == Overrides() or (changed := build(draft, name, overrides)).checksum == entry.load().checksum:
+    if overrides == Overrides():
         return entry
+    if (changed := build(draft, name, overrides)).checksum == entry.load().checksum:
+        return replace(entry, overrides=Overrides(time_unit=overrides.time_unit))
     return Entry(f"{name}+modified", item.suite, changed.customers, False, draft, overrides)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pdstsp.benchmarks import generators
 from pdstsp.errors import InputError, unknown
 from pdstsp.formats.building import build
-from pdstsp.formats.draft import Overrides, percentage
+from pdstsp.formats.draft import FILE_FLAGS, Overrides, percentage
 from pdstsp.instance import Instance
 
 _DEPOTS = {"saleu": ("centre", "corner"), "murray-chu": ("centre", "edge", "corner")}
@@ -15,7 +15,7 @@ def random_instance(recipe: str, customers: int, seed: int, pattern: str | None,
     """The depot and the eligible share go to the recipe. The name holds every choice, so that it tells maps apart."""
     if recipe not in _DEPOTS:
         raise unknown("recipe", recipe, _DEPOTS)
-    overrides.refuse(recipe, ("encoding", "decimal"), "no file is read")
+    overrides.refuse(recipe, FILE_FLAGS, "no file is read")
     depot = str(overrides.depot or "centre").lower().replace("center", "centre")
     if depot not in _DEPOTS[recipe]:
         raise unknown(f"{recipe} depot", depot, _DEPOTS[recipe])
@@ -37,8 +37,10 @@ def random_instance(recipe: str, customers: int, seed: int, pattern: str | None,
         "vt": overrides.truck_speed,
         "vd": overrides.drone_speed,
         "t": overrides.endurance,
+        "stop": overrides.service_time,
+        "unit-": overrides.time_unit,
         "in-": overrides.metric,
     }
-    tags = [f"{key}{value}".removesuffix(".0") for key, value in choices.items() if value is not None]
+    tags = [f"{key}{value}".removesuffix(".0").replace(" ", "") for key, value in choices.items() if value is not None]
     name = "-".join(["gen", recipe, str(customers), *tags, f"s{seed}"])
     return build(draft, name, replace(overrides, depot=None, eligible=None))

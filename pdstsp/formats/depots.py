@@ -63,10 +63,9 @@ def _point(draft: Draft, text: str) -> Floats:
     if len(point) != 2 and text.lower() not in _PLACES:
         error = unknown("depot", text, ["centre", "corner", *_labels(draft)])
         raise InputError(f"{draft.place}: {error} (--depot takes centre, corner, X,Y or a row's name or id)")
-    if draft.points is None or draft.distances is not None:
-        raise InputError(
-            f"{draft.place}: --depot {text} cannot apply: distances are a matrix, so name one of its nodes"
-        )
+    if draft.points is None or draft.distances is not None or draft.roads is not None:
+        cause = "distances are a matrix, so name one of its nodes with --depot"
+        raise InputError(f"{draft.place}: --depot {text} cannot apply: {cause}")
     if len(point) != 2:
         return _landmark(draft, draft.points, _PLACES[text.lower()])
     limits = [90, 180] if draft.metric == GREAT_CIRCLE else [MAX_COORDINATE] * 2
@@ -110,6 +109,9 @@ def _reordered(draft: Draft, order: list[int]) -> Draft:
         depot=0,
         points=None if draft.points is None else draft.points[order],
         distances=None if draft.distances is None else draft.distances[np.ix_(order, order)],
+        roads=draft.roads and draft.roads._replace(times=draft.roads.times[np.ix_(order, order)]),
+        service=draft.service and draft.service.of_rows(order),
+        weights=draft.weights and draft.weights.of_rows(order),
         labels=tuple(labels[row] for row in order),
         ids=None,
         truck_only=None if truck_only is None else frozenset(nodes[row] for row in truck_only if row in nodes),

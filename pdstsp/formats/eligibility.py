@@ -2,13 +2,15 @@
 
 import re
 
-from pdstsp.formats.headings import DEPOT_WORDS, TICKS, Header, role_of, truth
+from pdstsp.formats.columns import column_flag
+from pdstsp.formats.headings import DEPOT_WORDS, TICKS, Header, answer, role_of, truth
 from pdstsp.formats.table import Row, Table, keyword, words
 
 _CUSTOMER_WORDS = ("", "customer", "client", "stop", "delivery", "node")
 _VEHICLE = re.compile(r"(drone|uav|truck|van|vehicle)s?|fly|flyable|eligible|eligibility|heavy")
 _FORBIDS = re.compile(r"truck.?only|only.?(by.?)?truck|no.?(drone|uav|fly)|not.?(by.?)?drone|too.?heavy", re.IGNORECASE)
-_MEASURE = re.compile(r"z|height|altitude|elevation|floor|demand|weight|kg|quantity|qty|parcels|volume|service|time")
+_HEIGHTS = ("z", "height", "alt", "altitude", "elevation")
+_MEASURE = re.compile("|".join(_HEIGHTS) + "|floor|demand|weight|wt|kg|lbs|quantity|qty|parcels|volume|service|time")
 
 
 def read_eligibility(
@@ -30,21 +32,25 @@ def read_eligibility(
 
 def unused_types(header: Header, rows: list[Row]) -> list[str]:
     """The values under `type` that say nothing about the problem."""
-    cells = dict.fromkeys(header.cell(row, "type") for row in rows)
+    types = [header.cell(row, "type") for row in rows]
+    if types[0] == "0" == header.cell(rows[0], "id") and set(types[1:]) == {"1"}:  # mFSTSP's depot and customers
+        return []
+    cells = dict.fromkeys(types)
     return [cell for cell in cells if keyword(cell) not in (*_CUSTOMER_WORDS, *DEPOT_WORDS) and _flies(cell) is None]
 
 
 def _read_flags(table: Table, header: Header, rows: list[Row], role: str, flies: dict[int, bool]) -> dict[int, str]:
     """In a column of nothing but ticks, a blank is no."""
     cells = [header.cell(row, role) for row in rows]
-    is_ticked = any(cells) and all(cell.casefold() in ("", *TICKS) for cell in cells)
+    marks = {cell.casefold().rstrip("\ufe0f") for cell in cells} - {""}
+    is_ticked = bool(marks) and (marks == {"x"} or marks <= set(TICKS) - {"x"})  # beside a tick, an x may be no
     unclear = {}
     for index, cell in enumerate(cells):
-        if (answer := bool(cell) if is_ticked else truth(cell)) is None:
+        if (says := bool(cell) if is_ticked else answer(cell)) is None:
             cause = f"{header.row.cells[header.columns[role]]} is {cell[:40]!r}, but must be yes/no, true/false or 1/0"
             unclear[index] = table.source.at(cause, rows[index].line)
         else:
-            flies[index] = answer == (role == "drone")
+            flies[index] = says == (role == "drone")
     return unclear
 
 
@@ -54,8 +60,8 @@ def _flies(kind: str) -> bool | None:
 
 def _read_type(kind: str, index: int, flies: dict[int, bool], *, is_decided: bool) -> str | None:
     """Record what a row's type says. Returns the cause if it cannot be obeyed."""
-    if (answer := _flies(kind)) is not None:
-        agrees = flies.setdefault(index, answer) == answer
+    if (may := _flies(kind)) is not None:
+        agrees = flies.setdefault(index, may) == may
         return None if agrees else f"type is {kind[:40]!r}, but the row's yes/no column says the opposite"
     if _names_a_vehicle(kind) and (not is_decided or "only" in words(kind)):
         return f"type is {kind[:40]!r}, but must be depot, customer, drone (may be flown) or truck only"
@@ -76,12 +82,13 @@ def _unexplained(table: Table, header: Header, rows: list[Row], depot: int) -> d
         if column == kind:
             is_flag = is_flag and (len(cells) > 1 or cells == {rows[depot].cell(column)})
         elif any(_MEASURE.fullmatch(word) for word in words(heading)):
-            is_flag = is_flag and len(cells) > 1 and not {"z", "height", "altitude", "elevation"} & {*words(heading)}
+            is_flag = is_flag and len(cells) > 1 and not {*_HEIGHTS} & {*words(heading)}
         lists_vehicles = column != kind and any(keyword(cell) in ("truck", "drone", "uav") for cell in cells)
         if cells and (is_flag or lists_vehicles or _names_a_vehicle(heading)):
+            flag = column_flag("drone", heading[:40] or "HEADING")
             cause = (
-                f"column {column + 1}, {heading[:40]!r}, is ambiguous: head it `drone` if yes means that a drone may "
-                "serve the customer, or `truck_only` for the opposite; to ignore it, remove it or add --eligible 100"
+                f"column {column + 1}, {heading[:40]!r}, is ambiguous: if yes means that a drone may serve the "
+                f"customer, add {flag}; the other roles are truck_only and ignore"
             )
             return dict.fromkeys(range(len(rows)), table.source.at(cause, header.row.line))
     return {}

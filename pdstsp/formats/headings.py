@@ -4,6 +4,8 @@ import re
 from itertools import product
 from typing import NamedTuple
 
+from pdstsp.errors import InputError
+from pdstsp.formats.columns import Columns, columns_headed, listed_headings, mapped_roles
 from pdstsp.formats.table import Row, Table, is_number, keyword, unbracketed, whole_number, words
 from pdstsp.formats.units import bracketed, length_unit
 
@@ -36,6 +38,10 @@ _ANGLE_WORDS = {"deg", "degree", "degrees", "gps", *_AXIS_WORDS["latitude"], *_A
 _AXES = ({"x", "y"}, {"latitude", "longitude"})
 _YES = ("yes", "y", "true", "t", "ja", "oui", "si", "sí", "sì", "wahr", "vrai", "vero", "verdadero")
 _NO = ("no", "n", "false", "f", "nein", "non", "falsch", "faux", "falso")
+# These count only under a heading that is understood. Under another, they raise no doubt about the column.
+_MORE_YES = ("ok", "sim", "tak", "ano", "igen", "kyllä", "evet", "da", "да", "是", "はい", "j", *TICKS[1:], "√")
+_MORE_NO = ("nee", "nej", "nei", "não", "nao", "nie", "ne", "nem", "ei", "нет", "否", "いいえ", "✗", "✘", "❌", "☐")
+_RIVALS = (("x", "latitude"), ("y", "longitude"), ("y", "latitude"), ("drone", "truck_only"))
 
 
 class Header(NamedTuple):
@@ -51,21 +57,41 @@ class Header(NamedTuple):
         return self.row.cell(column)[:30] or f"column {column + 1}"
 
 
-def find_header(table: Table) -> Header | None:
-    """The first row that heads both x and y, or both latitude and longitude."""
+def find_header(table: Table, mapping: Columns = ()) -> Header | None:
+    """The first row that heads both x and y, or both latitude and longitude. `mapping` goes before our own words."""
     for loosely, (index, row) in product((False, True), enumerate(table.rows[:100])):
         if table.delimiter == " " and row.cells[0] in ("#", "%", "//"):
             row = Row(row.line, row.cells[1:])
         if loosely and (table.delimiter == " " or any(map(is_number, row.cells[:1000]))):
             continue
-        roles = [role_of(cell, loosely=loosely) for cell in row.cells[:1000]]
+        named = {column: role for role, heading in mapping for column in columns_headed(row, heading)}
+        roles = _roles(row, named, loosely=loosely)
         if any(axes <= set(roles) for axes in _AXES):
-            columns = _columns(table, row, roles)
+            columns = _columns(table, row, roles, mapped_roles(table.source, row, mapping))
             below = table.rows[index + 1 :]
-            others = (column for column in range(len(roles)) if column not in columns.values())
+            others = (
+                column for column, role in enumerate(roles) if role != "ignore" and column not in columns.values()
+            )
             unused = [column for column in others if any(other.cell(column) for other in below)]
             return Header(index, row, columns, unused)
     return None
+
+
+def no_coordinates(table: Table, mapping: Columns) -> InputError:
+    """The error for a table in which `find_header` found nothing, though the user named columns."""
+    rows = [row for row in table.rows[:100] if len(row.filled) > 1 and not any(map(is_number, row.cells[:1000]))]
+    if not rows:
+        return table.source.error("--column cannot apply: it has no column headings")
+    row = max(
+        rows, key=lambda row: (sum(bool(columns_headed(row, heading)) for _, heading in mapping), len(row.filled))
+    )
+    mapped_roles(table.source, row, mapping)
+    cause = f"the headings {listed_headings(row.filled)} are not all understood"
+    return table.source.error(f"{cause}: --column must name x and y, lat and lon, or from, to and time", row.line)
+
+
+def heads_coordinates(row: Row) -> bool:
+    return any(axes <= set(map(role_of, row.cells[:1000])) for axes in _AXES)
 
 
 def role_of(cell: str, *, loosely: bool = False) -> str | None:
@@ -105,22 +131,41 @@ def truth(cell: str) -> bool | None:
     return False if word in _NO or whole_number(word) == 0 else None
 
 
-def _columns(table: Table, row: Row, roles: list[str | None]) -> dict[str, int]:
+def answer(cell: str) -> bool | None:
+    """As `truth`, for a column that is known to hold yes and no."""
+    word = cell.casefold().rstrip("\ufe0f.")
+    return word in _MORE_YES if word in (*_MORE_YES, *_MORE_NO) else truth(word)
+
+
+def _roles(row: Row, named: dict[int, str], *, loosely: bool) -> list[str | None]:
+    """A role that the user gave to one column is taken from the others, and so are those that exclude it."""
+    taken = set(named.values())
+    for one, other in (_AXES, ({"drone"}, {"truck_only"})):
+        taken |= (other if one & set(named.values()) else set()) | (one if other & set(named.values()) else set())
+    own = [role_of(cell, loosely=loosely) for cell in row.cells[:1000]]
+    return [named.get(column, None if role in taken else role) for column, role in enumerate(own)]
+
+
+def _columns(table: Table, row: Row, roles: list[str | None], named: dict[int, str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, role in enumerate(roles):
+        if role == "ignore":
+            continue
         if role in columns and role not in ("id", "name", "type"):
-            raise table.source.error(f"ambiguous header: two columns give {role}; remove one", row.line)
+            raise table.source.error(f"ambiguous header: two columns give {role}; choose with --column", row.line)
         if role and (role not in columns or keyword(row.cells[column]) == role):
             columns[role] = column
-    for one, other in (("x", "latitude"), ("y", "longitude"), ("y", "latitude"), ("drone", "truck_only")):
+    for one, other in _RIVALS:
         if one in columns and other in columns:
-            raise table.source.error(f"ambiguous header: it has both {one} and {other}; remove one", row.line)
-    for role in columns.keys() & {"drone", "truck_only"}:
+            raise table.source.error(f"ambiguous header: it has both {one} and {other}; choose with --column", row.line)
+    for role in (columns.keys() - named.values()) & {"drone", "truck_only"}:
         if re.search(
             r"[(\[].*(=|:|\b(not|only|heavy|means|if|forbidden|banned|inverted)\b)",
             row.cells[columns[role]][:200],
             re.IGNORECASE,
         ):
             title = row.cells[columns[role]][:60]
-            raise table.source.error(f"ambiguous heading {title!r}: write just `drone` or `truck_only`", row.line)
+            raise table.source.error(
+                f"ambiguous heading {title!r}: write just `drone` or `truck_only`, or use --column", row.line
+            )
     return columns

@@ -13,9 +13,10 @@ from pdstsp.formats.building import build
 from pdstsp.formats.draft import GREAT_CIRCLE, PLANE_METRICS, Draft, checked_endurance, checked_speed
 from pdstsp.formats.headings import DEPOT_WORDS
 from pdstsp.formats.json_text import number_list, read_object
+from pdstsp.formats.quantities import time_unit
 from pdstsp.formats.table import MAX_COORDINATE, keyword
 from pdstsp.formats.text import Source
-from pdstsp.formats.units import Stated, bracketed, time_unit, with_units
+from pdstsp.formats.units import Stated, bracketed, with_units
 from pdstsp.instance import Floats, Instance, check_size, checked_drones, checked_trucks
 
 _COORDINATE_FORM = ("metric", "truck_speed", "drone_speed", "truck_only")
@@ -49,7 +50,7 @@ def from_json(text: str) -> Instance:
 def read_json(source: Source) -> Draft:
     values, lines, units = {}, {}, {}
     known = {keyword(key): key for key in _READERS}
-    for word, member in read_object(source, matrix="truck_times").items():
+    for word, member in read_object(source, ("truck_times",)).items():
         with source.blamed(member.line):
             if word not in known:
                 raise unknown("key", member.key[:40], _READERS)
@@ -90,7 +91,7 @@ def _with_units(draft: Draft, source: Source, units: dict[str, Stated]) -> Draft
     if len({time_unit(unit) or unit for unit in given}) > 1:
         cause = "truck_times, drone_times and endurance must all state the same unit, or none"
         raise source.error(cause, min(stated.line for stated in units.values()))
-    return draft
+    return replace(draft, time_unit=time_unit(given[0]))
 
 
 def _check_against_nodes(key: str, value: Any, nodes: int, metric: str | None) -> None:

@@ -26,8 +26,9 @@ def is_json(source: Source) -> bool:
     return bool(re.match(r"\s*((//|#|```).*\n\s*){0,20}(\{|\[\s*([\[{\"\]]|[0-9]+\s*,))", source.text[:10_000]))
 
 
-def read_object(source: Source, matrix: str | None = None) -> dict[str, Member]:
-    """The members of the file's object, by the `keyword` of their key. The member `matrix` becomes an array."""
+def read_object(source: Source, matrices: tuple[str, ...] = (), *, null: float | None = None) -> dict[str, Member]:
+    """The members of the file's object, by the `keyword` of their key. Those in `matrices` become arrays, in which
+    `null` is the value of a null, if one is allowed."""
     scanner = _Scanner(source)
     members: dict[str, Member] = {}
 
@@ -41,8 +42,8 @@ def read_object(source: Source, matrix: str | None = None) -> dict[str, Member]:
         if len(members) > 100:
             raise source.error("there are too many keys", line)
         scanner.expect(":")
-        is_matrix = matrix is not None and keyword(key) == keyword(matrix) and scanner.peek() == "["
-        members[keyword(key)] = Member(key, line, scanner.matrix(key) if is_matrix else scanner.value())
+        is_matrix = keyword(key) in map(keyword, matrices) and scanner.peek() == "["
+        members[keyword(key)] = Member(key, line, scanner.matrix(key, null) if is_matrix else scanner.value())
 
     scanner.sequence("{", member, "}")
     if scanner.peek():
@@ -115,7 +116,7 @@ class _Scanner:
                     return value
         raise self._source.error(f"this value is too long for the limit of {MAX_CUSTOMERS:,} customers", self.line())
 
-    def matrix(self, field: str) -> Floats:
+    def matrix(self, field: str, null: float | None) -> Floats:
         matrix, filled = np.empty((0, 0)), 0
 
         def row() -> None:
@@ -123,7 +124,7 @@ class _Scanner:
             self.peek()
             start, values = self._offset, self.value()
             try:
-                numbers = number_list(values, f"{field}[{filled}]")
+                numbers = number_list(values, f"{field}[{filled}]", null=null)
                 if filled == 0:
                     matrix = _square(len(numbers))
                 _check_row(numbers, field, filled, len(matrix))

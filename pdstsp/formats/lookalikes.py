@@ -5,11 +5,11 @@ A list without a header gives each column its meaning by position alone, so noth
 
 import re
 
+from pdstsp.formats.columns import listed_headings
 from pdstsp.formats.headings import role_of
 from pdstsp.formats.preamble import COMMENT_MARKS
 from pdstsp.formats.table import Row, Table, is_number, unbracketed, whole_number
 
-_TIMES = "travel times are read only from JSON or TSPLIB"
 _LEGEND = re.compile(
     r"\b(1\s*(=|:|->|means|if|for)\W*(an? |the )?(drone|uav|eligible|can|may)"
     r"|0\s*(=|:|->|means|if|for)\W*(an? |the )?(truck|not|no\b|too|heavy|ineligible))",
@@ -18,15 +18,16 @@ _LEGEND = re.compile(
 
 
 def refuse_matrix(table: Table, rows: list[Row]) -> None:
-    """Raise InputError for a square of travel times, with or without labels along its edges."""
+    """Raise InputError for a square that may hold travel times, though it was not clear enough to be read as such."""
     for top, left in ((1, 1), (0, 0), (0, 1)):
         body = rows[top:]
         if top and rows[0].cells[1 : len(rows)] != [row.cells[0] for row in body]:
             continue
-        if len(body) >= 3 and _is_matrix([row.cells[left:] for row in body], bare=not left):
-            cause = f"this looks like a {len(body)} by {len(body)} matrix, and {_TIMES}"
-            if len(body) + left <= 4:
-                cause += "; if the rows are places, add a header such as id,x,y"
+        if len(body) >= 3 and is_matrix([row.cells[left:] for row in body], bare=not left):
+            cause = (
+                f"this may be a {len(body)} by {len(body)} matrix or a list of places; label a matrix's rows and "
+                "columns and leave its corner empty, or give places a header such as id,x,y"
+            )
             raise table.source.error(cause, rows[0].line)
 
 
@@ -34,10 +35,10 @@ def refuse_headers(table: Table, above: list[Row], width: int) -> None:
     """Raise InputError if one of the rows above data of this width is a header, or a row of that data."""
     for row in above:
         if headings := _headings(row, table.delimiter, width):
-            listed = ", ".join(repr(heading[:20]) for heading in headings[:5]) + ", ..." * (len(headings) > 5)
-            if {"from", "to"} <= {heading.casefold() for heading in headings}:
-                raise table.source.error(f"the headings {listed} are those of a list of legs, and {_TIMES}", row.line)
-            advice = "rename the coordinates to x and y, or lat and lon; the other headings are name, id and drone"
+            listed = listed_headings(headings)
+            advice = (
+                "map them with --column ROLE=HEADING, for x and y or lat and lon, name, drone, or from, to and time"
+            )
             if table.delimiter == " ":
                 advice += "; or remove a title"
             raise table.source.error(f"the headings {listed} are not understood: {advice}", row.line)
@@ -53,7 +54,7 @@ def refuse_other_columns(table: Table, rows: list[Row]) -> tuple[str, ...]:
         return ()
     are_pairs = len(set(zip(ids, seconds, strict=True))) == len(rows) and set(seconds) <= {*numbers, numbers[-1] + 1}
     if are_pairs and len(set(ids[:-1])) < len(rows) - 1:
-        raise table.source.error(f"this looks like a list of legs (from, to, time), and {_TIMES}", rows[0].line)
+        raise table.source.error("this looks like a list of legs; if it is, add the header from,to,time", rows[0].line)
     if numbers[-1] - numbers[0] == len(numbers) - 1:
         return ()
     if len(rows[0].cells) == 3 and all(whole_number(row.cells[2]) in (0, 1) for row in rows):
@@ -74,7 +75,13 @@ def contrary_legend(table: Table, remarks: list[Row]) -> dict[str, str]:
     return {}
 
 
-def _is_matrix(rows: list[list[str]], *, bare: bool) -> bool:
+def counts_rows(cells: list[str]) -> bool:
+    """Whether these are whole numbers that count up from 0 or 1."""
+    numbers = [whole_number(cell) for cell in cells]
+    return numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
+
+
+def is_matrix(rows: list[list[str]], *, bare: bool) -> bool:
     """Whether the cells are a square whose diagonal is all zero, all blank, or all one number above the others."""
     size = len(rows)
     if any(len(row) < size - 1 or any(row[size:]) for row in rows):
@@ -87,8 +94,8 @@ def _is_matrix(rows: list[list[str]], *, bare: bool) -> bool:
     if len(marks) > 1 or 0 < max(marks) <= max(values):
         return False
     # Zeros off the diagonal are usual among coordinates and flags, and rare among times.
-    counts_rows = not bare or [whole_number(row[0]) for row in rows[:-1]] == list(range(size - 1))
-    return size > 4 or not (counts_rows and 0 in values)
+    has_ids = not bare or [whole_number(row[0]) for row in rows[:-1]] == list(range(size - 1))
+    return size > 4 or not (has_ids and 0 in values)
 
 
 def _size(cell: str) -> float:

@@ -14,7 +14,7 @@ def drive_times(points: Floats, metric: str, speed: float) -> Floats:
     times = np.empty((len(points), len(points)))
     for start in range(0, len(points), _BLOCK):
         stop = start + _BLOCK
-        block = _distances(points[start:stop], points[start:], metric) / speed
+        block = distances(points[start:stop], points[start:], metric) / speed
         times[start:stop, start:] = block
         times[start:, start:stop] = block.T
     times.flags.writeable = False
@@ -23,10 +23,10 @@ def drive_times(points: Floats, metric: str, speed: float) -> Floats:
 
 def flight_distances(points: Floats, metric: str) -> Floats:
     """From the first point to each point and back, as the crow flies."""
-    return 2 * _distances(points[:1], points, metric if metric == GREAT_CIRCLE else "euclidean")[0]
+    return 2 * distances(points[:1], points, metric if metric == GREAT_CIRCLE else "euclidean")[0]
 
 
-def _distances(origins: Floats, targets: Floats, metric: str) -> Floats:
+def distances(origins: Floats, targets: Floats, metric: str) -> Floats:
     dx, dy = (np.abs(origins[:, axis, None] - targets[:, axis]) for axis in (0, 1))
     if metric == "manhattan":
         return dx + dy

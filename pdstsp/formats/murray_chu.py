@@ -13,10 +13,10 @@ from pdstsp.formats.headings import role_of
 from pdstsp.formats.matrices import csv_numbers
 from pdstsp.formats.node_list import MURRAY_CHU_ENDURANCE, MURRAY_CHU_MPH
 from pdstsp.formats.preamble import read_preamble, setting_named
+from pdstsp.formats.quantities import time_unit
 from pdstsp.formats.sheet import read_rows
 from pdstsp.formats.table import Row, Table, is_number, read_table, words
 from pdstsp.formats.text import Source
-from pdstsp.formats.units import time_unit
 from pdstsp.instance import Floats, check_size
 
 FILES = ("tau.csv", "tauprime.csv", "Cprime.csv", "nodes.csv")

@@ -6,21 +6,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdstsp.formats.draft import GREAT_CIRCLE, Draft
+from pdstsp.formats import parcels
+from pdstsp.formats.columns import SHEET_ROLES
+from pdstsp.formats.draft import GREAT_CIRCLE, Draft, Overrides
 from pdstsp.formats.eligibility import read_eligibility, unused_types
-from pdstsp.formats.headings import TOTAL_WORDS, Header, coordinate_unit, find_header
+from pdstsp.formats.headings import TOTAL_WORDS, Header, coordinate_unit, find_header, no_coordinates
 from pdstsp.formats.node_list import is_data, read_node_list
 from pdstsp.formats.preamble import read_preamble, setting_named, skipped
 from pdstsp.formats.sheet_depot import find_depot, rival, without_repeated_depot
 from pdstsp.formats.table import Row, Table, is_number, keyword, whole_number
 from pdstsp.instance import Floats
 
+_NO_OVERRIDES = Overrides()
 
-def read_rows(table: Table) -> Draft:
+
+def read_rows(table: Table, overrides: Overrides = _NO_OVERRIDES) -> Draft:
     """A table of nodes, with a header or without."""
-    header = find_header(table)
+    header = find_header(table, overrides.columns(SHEET_ROLES))
+    if header is None and overrides.columns():
+        raise no_coordinates(table, overrides.columns())
     if header is None:
         return read_node_list(table)
+    if overrides.payload is not None:
+        header = parcels.with_weight_column(table, header)
     rows = [row for row in table.rows[header.index + 1 :] if not _is_padding(row, header)]
     if not rows:
         raise table.source.error("there are no rows below this header", header.row.line)
@@ -33,6 +41,9 @@ def read_rows(table: Table) -> Draft:
         )
     else:
         draft = _read_sheet(table, header, rows)
+    if draft.weights and overrides.payload is None:
+        cause = f"{draft.weights.heading!r} does not affect the plan without --payload"
+        draft = replace(draft, warnings=(*draft.warnings, table.source.at(cause, header.row.line)))
     comments = [row for row in table.rows[header.index + 1 :] if _is_comment(row)]
     return replace(draft, warnings=(*draft.warnings, *skipped(table.source, comments)))
 
@@ -54,7 +65,9 @@ def _is_published_copy(table: Table, header: Header, rows: list[Row]) -> bool:
     is_murray_chu = rows[0].cell(3).replace(",", ".").rstrip("0") == "0.4"  # the drone's speed, in the depot's row
     if not is_murray_chu and "truck_only" not in columns and header.row.cell(3).casefold() not in ("", "flag"):
         return False
-    if columns.keys() & {"drone", "depot", "type"} or any(len(row.filled) != 4 for row in rows):
+    if ("truck_only" not in columns and 3 not in header.unused) or any(len(row.filled) != 4 for row in rows):
+        return False
+    if columns.keys() & {"drone", "depot", "type", "service", "weight"}:
         return False
     if [whole_number(row.cells[0]) for row in rows[:-1]] != list(range(len(rows) - 1)):
         return False
@@ -77,7 +90,7 @@ def _read_sheet(table: Table, header: Header, rows: list[Row]) -> Draft:
         rows, points, depot = [rows[index] for index in kept], points[kept], depot._replace(is_marked=True)
     if len(rows) - 1 != depot.row and np.array_equal(points[-1], points[depot.row]):
         notes.append("the last row is a customer who lives at the depot")
-    warnings, doubts = _unused(table, header, rows), {}
+    warnings, doubts = [*_unused(table, header, rows), *parcels.hints(table, header, rows)], {}
     if (other := rival(table, header, rows, depot)) and depot.is_marked:
         warnings.append(other)
     elif other:
@@ -94,6 +107,9 @@ def _read_sheet(table: Table, header: Header, rows: list[Row]) -> Draft:
         metric=GREAT_CIRCLE if "latitude" in header.columns else None,
         labels=labels,
         ids=ids,
+        is_anonymous=ids is None,
+        service=parcels.read_measures(table, header, rows, "service"),
+        weights=parcels.read_measures(table, header, rows, "weight"),
         depot=depot.row if depot.is_marked else None,
         default_depot=depot.row,
         truck_only=truck_only,

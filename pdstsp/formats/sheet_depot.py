@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdstsp.formats.headings import DEPOT_WORDS, TICKS, Header, truth
+from pdstsp.formats.headings import DEPOT_WORDS, TICKS, Header, answer
 from pdstsp.formats.table import Row, Table, keyword, whole_number, words
 from pdstsp.instance import Floats
 
@@ -40,7 +40,7 @@ def rival(table: Table, header: Header, rows: list[Row], depot: Depot) -> str | 
         cells = [row.cell(column) for column in (*named, *header.unused) if keyword(row.cell(column)) in DEPOT_WORDS]
         if not is_clear:
             cells += [row.cell(column) for column in named if _mentions_depot(row.cell(column))]
-        if (mark := header.cell(row, "depot")) != header.cell(home, "depot") and mark and truth(mark) is None:
+        if (mark := header.cell(row, "depot")) != header.cell(home, "depot") and mark and answer(mark) is None:
             cells.append(mark)
         if cells and row is not home and cells[0] not in home.cells:
             cause = f"{cells[0][:40]!r} may mark the depot, rather than line {home.line}"
@@ -75,5 +75,5 @@ def _mentions_depot(cell: str) -> bool:
 def _says_depot(header: Header, row: Row, role: str) -> bool:
     cell = header.cell(row, role)
     if role == "depot":
-        return bool(truth(cell)) or cell.casefold() in (*TICKS, "depot")
+        return bool(answer(cell)) or cell.casefold() in (*TICKS, "depot")
     return keyword(cell) in DEPOT_WORDS if role == "type" else cell.casefold() in ("depot", "dépôt")

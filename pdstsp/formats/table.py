@@ -1,10 +1,10 @@
 """Text as rows of cells, whatever separates them, and cells as numbers, whatever their decimal mark."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ MAX_TABLE_CHARACTERS = 32 * 2**20
 MAX_COORDINATE = 1e30
 _MAX_ROW_CHARACTERS = 100_000
 _SPARE_ROWS = 100  # titles, settings and the depot
-_DELIMITERS = "\t;|, "  # in order of preference
+_MAX_MATRIX_ROW_CHARACTERS = 2**20
+_HEAD_ROWS, _HEAD_CHARACTERS = 40, 2**22
+DELIMITERS = "\t;|, "  # in order of preference
 
 
 def _spelling(mark: str, groups: str) -> re.Pattern[str]:
@@ -53,10 +55,15 @@ class Table:
 
     def numbers(self, rows: Sequence[Row], columns: dict[str, int], *, small: bool = False) -> Floats:
         """These columns of these rows. `small` says that no value reaches 1,000, so no mark can group thousands."""
-        cells = [(row.line, title, _plain(row.cell(column))) for row in rows for title, column in columns.items()]
-        mark = self.decimal or self._decimal_mark(cells, small)
+        cells = [(row.line, title, row.cell(column)) for row in rows for title, column in columns.items()]
+        return self.values(cells, small=small).reshape(len(rows), len(columns))
+
+    def values(self, cells: list[tuple[int, str, str]], *, small: bool = False) -> Floats:
+        """Each cell comes after its line and its title."""
+        mark = self.decimal or self.decimal_mark(cells, small=small)
         values = []
-        for line, title, cell in cells:
+        for line, title, written in cells:
+            cell = _plain(written)
             if not _SPELLINGS[mark].fullmatch(cell):
                 cause = f"is {cell[:40]!r}, which is not a number" if cell else "is missing"
                 other_mark = f" with a decimal {mark}, like the others" if is_number(cell) else ""
@@ -64,10 +71,11 @@ class Table:
             values.append(float(cell.translate(_TO_PYTHON[mark])))
             if abs(values[-1]) > MAX_COORDINATE:
                 raise self.source.error(f"{title} is {cell[:40]}, beyond the limit of {MAX_COORDINATE:g}", line)
-        return np.array(values).reshape(len(rows), len(columns))
+        return np.array(values)
 
-    def _decimal_mark(self, cells: list[tuple[int, str, str]], small: bool) -> str:
+    def decimal_mark(self, cells: list[tuple[int, str, str]], *, small: bool = False) -> str:
         """The mark that the cells show. Raises InputError when 1.234 or 1,234 could be read both ways."""
+        cells = [(line, title, _plain(cell)) for line, title, cell in cells]
         doubtful = None
         marks: set[str] = set()
         for line, title, cell in cells:
@@ -100,15 +108,22 @@ def read_table(source: Source, decimal: str | None = None) -> Table:
         raise source.error(
             f"a table may have {MAX_CUSTOMERS:,} customers and {MAX_TABLE_CHARACTERS >> 20} MiB; this is past the limit"
         )
-    if overlong := re.search(f"^.{{{_MAX_ROW_CHARACTERS + 1}}}", source.text, re.MULTILINE):
-        cause = f"this row is longer than the limit of {_MAX_ROW_CHARACTERS:,} characters"
-        raise source.error(cause, source.line_at(overlong.start()))
-    delimiter = _delimiter(source.text)
+    delimiter = _delimiter(source)
     rows: list[Row] = []
-    for row in _rows(source, delimiter):
+    for row in all_rows(source, delimiter, _MAX_ROW_CHARACTERS):
         rows.append(row)
         if len(rows) > MAX_CUSTOMERS + _SPARE_ROWS:
             raise source.error(f"there are more customers than the limit of {MAX_CUSTOMERS:,}", row.line)
+    return Table(source, delimiter, rows, decimal)
+
+
+def read_head(source: Source, decimal: str | None = None, delimiter: str | None = None) -> Table:
+    """The first rows of a file of any size: enough to tell what it is."""
+    delimiter, rows, size = delimiter or _delimiter(source), [], 0
+    for row in islice(all_rows(source, delimiter), _HEAD_ROWS):
+        rows.append(row)
+        if (size := size + sum(map(len, row.cells)) + 8 * len(row.cells)) > _HEAD_CHARACTERS:
+            break
     return Table(source, delimiter, rows, decimal)
 
 
@@ -149,8 +164,11 @@ def _ambiguity(title: str, cell: str) -> str:
     return f"{title} is {cell!r}, which is ambiguous: a decimal or thousands? Add --decimal point or --decimal comma"
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(source: Source) -> str:
     """The delimiter under which the most lines hold two numbers."""
+    text = source.text
+    if source.sheet is not None:
+        return ","
     if declared := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
         return declared[1]
     head = [line[:2000] for line in text[:200_000].split("\n")]
@@ -160,7 +178,7 @@ def _delimiter(text: str) -> str:
         rows: Iterator[list[str]] = (next(_reader([line], delimiter), []) for line in lines)
         return sum(sum(is_number(cell.strip()) for cell in row[:50]) >= 2 for row in rows)
 
-    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
+    present = [delimiter for delimiter in DELIMITERS if any(delimiter in line for line in lines)]
     return max([*present, " "], key=score)
 
 
@@ -170,8 +188,17 @@ def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ign
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(source: Source, delimiter: str) -> Iterator[Row]:
-    reader = _reader(io.StringIO(source.text), delimiter)
+def _lines(source: Source, longest: int) -> Iterator[str]:
+    for match in re.finditer(r".*\n|.+", source.text):
+        if match.end() - match.start() > longest + 1:
+            cause = f"this row is longer than the limit of {longest:,} characters"
+            raise source.error(cause, source.line_at(match.start()))
+        yield match[0]
+
+
+def all_rows(source: Source, delimiter: str, longest: int = _MAX_MATRIX_ROW_CHARACTERS) -> Iterator[Row]:
+    """The rows that are not empty, one at a time."""
+    reader = _reader(_lines(source, longest), delimiter)
     line = 1
     try:
         for cells in reader:

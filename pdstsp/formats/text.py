@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOK = "this is a workbook, not text; save the sheet as CSV"
+_WORKBOOK = "this workbook cannot be read here; save an instance's sheet as CSV, or as .xlsx without a password"
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": _WORKBOOK,
     b"\x1f\x8b": "this file is compressed; unpack it first",
@@ -39,6 +39,8 @@ class Source:
     place: str
     text: str
     warnings: tuple[str, ...] = ()
+    sheet: str | None = None
+    """The name of the workbook's sheet that this text was made from, with commas between its cells."""
 
     def at(self, cause: str, line: int | None = None) -> str:
         return f"{self.place}{'' if line is None else f', line {line}'}: {cause}"
@@ -68,6 +70,10 @@ class Source:
 
 def read_source(path: Path, encoding: str | None = None, *, has_flag: bool = True) -> Source:
     """Read and decode a file, unless it is too big. `has_flag` says whether --encoding applies to this file."""
+    return decode(printable(str(path)), read_bytes(path), encoding, has_flag=has_flag)
+
+
+def read_bytes(path: Path) -> bytes:
     place = printable(str(path))
     try:
         with path.open("rb") as file:
@@ -78,7 +84,7 @@ def read_source(path: Path, encoding: str | None = None, *, has_flag: bool = Tru
         raise InputError(f"{place}: {getattr(error, 'strerror', None) or error}") from None
     if max(size, len(data)) > MAX_FILE_BYTES:
         raise InputError(f"{place}: the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    return decode(place, data, encoding, has_flag=has_flag)
+    return data
 
 
 def decode(place: str, data: bytes, encoding: str | None = None, *, has_flag: bool = True) -> Source:

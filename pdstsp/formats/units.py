@@ -5,20 +5,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pdstsp.formats.draft import GREAT_CIRCLE, Draft, Units, checked_endurance, checked_speed, flag
+from pdstsp.formats.quantities import SECONDS, TIME_NAMES, time_unit
 from pdstsp.formats.text import Source
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048, "nmi": 1852.0}
-_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
-_TIME_NAMES = {"s": "seconds", "min": "minutes", "h": "hours"}
 _SPELLINGS = {
     "m": r"m|met(er|re)s?",
     "km": r"km|kilomet(er|re)s?",
     "mi": r"mi|miles?",
     "ft": r"ft|feet|foot",
     "nmi": r"nmi",
-    "s": r"s|secs?|seconds?",
-    "min": r"mins?|minutes?",
-    "h": r"h|hrs?|hours?",
 }
 _SHORT_SPEEDS = {"kmh": "km/h", "kph": "km/h", "kmph": "km/h", "mph": "mi/h", "mps": "m/s", "knots": "nmi/h"}
 _SPEEDS = ("truck_speed", "drone_speed")
@@ -40,7 +36,7 @@ class _Speed(NamedTuple):
 
     def ratio(self, other: "_Speed") -> float:
         """One of this unit, in the other."""
-        return _METRES[self.length] * _SECONDS[other.time] / (_METRES[other.length] * _SECONDS[self.time])
+        return _METRES[self.length] * SECONDS[other.time] / (_METRES[other.length] * SECONDS[self.time])
 
 
 def bracketed(text: str) -> str:
@@ -49,17 +45,14 @@ def bracketed(text: str) -> str:
 
 
 def length_unit(text: str) -> str | None:
-    return _symbol(text, _METRES)
-
-
-def time_unit(text: str) -> str | None:
-    return _symbol(text, _SECONDS)
+    word = text.casefold().strip(" .").removeprefix("in ")
+    return next((symbol for symbol, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word)), None)
 
 
 def with_units(draft: Draft, source: Source, stated: dict[str, Stated], length: str | None = None) -> Draft:
     """The draft with its speeds and endurance converted. `length` is the unit of its coordinates, if that is known."""
     if not stated:
-        return draft
+        return replace(draft, length_unit=length)
     length = "km" if draft.metric == GREAT_CIRCLE else "mi" if draft.miles_and_minutes else length
     speeds = {name: _speed(source, name, stated[name]) for name in _SPEEDS if name in stated}
     common = _common_speed(draft, list(speeds.values()))
@@ -80,19 +73,19 @@ def with_units(draft: Draft, source: Source, stated: dict[str, Stated], length: 
                 cause = f"the {name.replace('_', ' ')} has no unit, while the file's other units differ; give it one"
                 raise source.error(cause, min(item.line for item in stated.values()))
     if "endurance" in stated:
-        factors["endurance"] = _SECONDS[_time(source, stated["endurance"])] / _SECONDS[time]
+        factors["endurance"] = SECONDS[_time(source, stated["endurance"])] / SECONDS[time]
     for name, factor in factors.items():
         with source.blamed(stated[name].line):
             check = checked_endurance if name == "endurance" else checked_speed
             draft = replace(draft, **{name: check(name.replace("_", " "), getattr(draft, name) * factor)})  # type: ignore[arg-type]
     cautions = {
-        name: f"{source.place}: {flag(name)} is in {_TIME_NAMES[time] if name == 'endurance' else common}, "
+        name: f"{source.place}: {flag(name)} is in {TIME_NAMES[time] if name == 'endurance' else common}, "
         f"not in the {stated[name].unit[:20]} of line {stated[name].line}"
         for name, factor in factors.items()
         if factor != 1
     }
     scale = _METRES[common.length] / _METRES[length or common.length]
-    return replace(draft, units=Units(str(common), _TIME_NAMES[time], scale, cautions))
+    return replace(draft, units=Units(str(common), TIME_NAMES[time], scale, cautions))
 
 
 def _common_speed(draft: Draft, speeds: list[_Speed]) -> _Speed | None:
@@ -102,11 +95,6 @@ def _common_speed(draft: Draft, speeds: list[_Speed]) -> _Speed | None:
     if draft.metric == GREAT_CIRCLE:
         return next((speed for speed in speeds if speed.length == "km"), _Speed("km", "h"))
     return speeds[0] if speeds else None
-
-
-def _symbol(text: str, symbols: dict[str, float]) -> str | None:
-    word = text.casefold().strip(" .").removeprefix("in ")
-    return next((symbol for symbol in symbols if re.fullmatch(_SPELLINGS[symbol], word)), None)
 
 
 def _speed(source: Source, name: str, stated: Stated) -> _Speed:

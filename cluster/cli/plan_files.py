@@ -1,0 +1,75 @@
+"""`--plot` and `--schedule`: the files that `solve` and `verify` make of a plan."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from pdstsp.errors import InputError
+
+if TYPE_CHECKING:
+    from pdstsp.instance import Instance
+    from pdstsp.solution import Plan
+
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan as PNG, SVG or PDF.")]
+Schedule = Annotated[
+    Path | None, typer.Option(metavar="FILE.csv", help="Write each stop with its vehicle, arrival and departure.")
+]
+
+
+class PlanFiles(NamedTuple):
+    plot: Path | None
+    schedule: Path | None
+
+    def check(self, **others: Any) -> None:
+        """Raise InputError now, rather than after a long solve. `others` are the command's other files, by use."""
+        if self.plot is not None:
+            from pdstsp.plotting import check_plot_path
+
+            check_plot_path(self.plot)
+        if self.schedule is not None:
+            _check_schedule_path(self.schedule)
+        used = {use.replace("_", " "): _real(path) for use, path in others.items() if path is not None}
+        for use, path in self._asdict().items():
+            if path is not None:
+                for other, taken in used.items():
+                    if _is_part_of(_real(path), taken):
+                        raise InputError(f"{path}: the {use} and the {other} need a file each")
+                used[use] = _real(path)
+
+    def write(self, instance: "Instance", plan: "Plan") -> None:
+        if self.schedule is not None:
+            from pdstsp.formats.schedule import schedule_csv
+
+            try:
+                self.schedule.expanduser().write_bytes(schedule_csv(instance, plan).encode())
+            except OSError as error:
+                raise InputError(f"{self.schedule}: {error.strerror}") from None
+        if self.plot is not None:
+            from pdstsp.plotting import plot
+
+            plot(instance, plan, self.plot)
+
+
+def _real(path: str | Path) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _is_part_of(file: Path, other: Path) -> bool:
+    """The same file, or one of those that make up an instance's folder."""
+    from pdstsp.formats.recognition import FOLDER_FILES
+
+    return file == other or (file.parent == other and file.name.lower() in map(str.lower, FOLDER_FILES))
+
+
+def _check_schedule_path(path: Path) -> None:
+    file = path.expanduser()
+    if file.is_dir():
+        raise InputError(f"{path}: is a folder")
+    if file.suffix.lower() != ".csv" and (file.is_file() or not file.exists()):  # a pipe may have any name
+        raise InputError(f"{path}: a schedule is written as CSV, so its name must end in .csv")
+    if not file.parent.is_dir():
+        raise InputError(f"{path}: the folder {file.parent} does not exist")
+    if not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise InputError(f"{path}: Permission denied")
