@@ -23,7 +23,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
         "What a column holds: name, id, x, y, lat, lon, drone, truck_only, depot, type, service, weight, ignore, "
         "from, to or time. Repeatable.",
     ),
-    "sheet": (str, "NAME", "The sheet of an .xlsx workbook. Default: the first."),
+    "sheet": (str, "NAME", "The sheet of an .xlsx workbook. Default: the first that holds a table."),
     "depot": (str, "WHERE", "centre, corner, a point X,Y, or the name or id of a row."),
     "eligible": (str, "PERCENT", "The share of customers that drones may serve: the nearest ones."),
     "metric": (str, "NAME", "The trucks' distances: manhattan or euclidean."),

@@ -90,8 +90,8 @@ def no_coordinates(table: Table, mapping: Columns) -> InputError:
     return table.source.error(f"{cause}: --column must name x and y, lat and lon, or from, to and time", row.line)
 
 
-def heads_coordinates(row: Row) -> bool:
-    return any(axes <= set(map(role_of, row.cells[:1000])) for axes in _AXES)
+def heads_coordinates(row: Row, *, loosely: bool) -> bool:
+    return any(axes <= {role_of(cell, loosely=loosely) for cell in row.cells[:1000]} for axes in _AXES)
 
 
 def role_of(cell: str, *, loosely: bool = False) -> str | None:

@@ -26,7 +26,7 @@ def refuse_matrix(table: Table, rows: list[Row]) -> None:
         if len(body) >= 3 and is_matrix([row.cells[left:] for row in body], bare=not left):
             cause = (
                 f"this may be a {len(body)} by {len(body)} matrix or a list of places; label a matrix's rows and "
-                "columns and leave its corner empty, or give places a header such as id,x,y"
+                "columns, with a word in the corner, or give places a header such as id,x,y"
             )
             raise table.source.error(cause, rows[0].line)
 

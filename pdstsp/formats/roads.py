@@ -9,7 +9,7 @@ from pdstsp.formats import metrics
 from pdstsp.formats.draft import GREAT_CIRCLE, Draft, Roads
 from pdstsp.formats.lookalikes import counts_rows
 from pdstsp.formats.preamble import skipped
-from pdstsp.formats.travel_table import TravelTable
+from pdstsp.formats.travel_table import TravelTable, place_label
 
 _SAME_SPOT_KM, _FAR_KM = 0.1, 2.0
 
@@ -74,7 +74,7 @@ def _looked_up(names: tuple[str, ...], labels: tuple[str, ...]) -> list[int]:
     is_safe = all(len(set(map(folded, texts))) == len(texts) for texts in (names, labels))
     fold = folded if is_safe else str
     nodes = {fold(label): node for node, label in enumerate(labels)}
-    return [nodes.get(fold(name), -1) for name in names]
+    return [nodes.get(fold(place_label(name)), -1) for name in names]
 
 
 def _compare_locations(draft: Draft, travel: TravelTable) -> list[str]:

@@ -29,9 +29,15 @@ class Shape(NamedTuple):
 
 def find_matrix(head: Table, *, expected: bool) -> Shape | None:
     """Judged by the first rows. Unless a matrix is `expected`, it takes matching labels or a matrix's diagonal."""
-    rows = [Row(row.line, _trimmed(row.cells)) for row in head.rows if not is_remark(row)]
+    margin = _margin(head)
+    rows = [Row(row.line, _trimmed(row.cells[margin:])) for row in head.rows if not is_remark(row)]
     for index, row in enumerate(rows[:20]):
         if shape := _labelled(row, rows[index + 1 :]):
+            if _may_be_bare(rows[index:], shape):
+                cause = (
+                    "the first row and column may be labels or times; put a word in the corner, or 0 on the diagonal"
+                )
+                raise head.source.error(cause, row.line)
             return shape._replace(start=rows[index + 1].line)
         if _holds_times(row):
             above = rows[index - 1] if index else None
@@ -40,8 +46,8 @@ def find_matrix(head: Table, *, expected: bool) -> Shape | None:
 
 
 def read_matrix(head: Table, shape: Shape, *, expected: bool) -> TravelTable:
-    source, size, reader = head.source, shape.size, TimeReader(head)
-    above = [row for row in head.rows if row.line < shape.start and not is_remark(row)]
+    source, size, reader, margin = head.source, shape.size, TimeReader(head), _margin(head)
+    above = [Row(row.line, row.cells[margin:]) for row in head.rows if row.line < shape.start and not is_remark(row)]
     header = above.pop() if shape.top else Row(shape.start, [])
     above = [row for row in head.rows if row.line < header.line]
     with source.blamed(shape.start):
@@ -53,15 +59,15 @@ def read_matrix(head: Table, shape: Shape, *, expected: bool) -> TravelTable:
         if is_remark(row):
             comments += [row] * (len(comments) < BLOCK)
             continue
-        values = row.cells[shape.left :]
+        values = row.cells[margin + shape.left :]
         if len(lines) == size:
             raise source.error(f"the matrix must be square, but has {size} columns and more rows", row.line)
-        if any(values[size:]) or len(values) < size - (len(lines) == size - 1):
+        if any(row.cells[:margin]) or any(values[size:]) or len(values) < size - (len(lines) == size - 1):
             cause = f"the matrix is ragged: this row has {len(_trimmed(values))} values, but needs {size}"
             raise source.error(cause, row.line)
         cells += ["" if cell.casefold() in _NOTHING else cell for cell in [*values, ""][:size]]
         places += [row.line] * size
-        names.append(place_label(row.cells[0]))
+        names.append(place_label(row.cell(margin)))
         lines.append(row.line)
         if len(cells) >= BLOCK or len(lines) == size:
             blocks.append(reader.read(cells, places))
@@ -90,6 +96,11 @@ def read_matrix(head: Table, shape: Shape, *, expected: bool) -> TravelTable:
     return with_titles(replace(travel, warnings=tuple(warnings)), head, above, corner, comments)
 
 
+def _margin(head: Table) -> int:
+    """The number of empty columns on the left."""
+    return min((row.cells.index(row.filled[0]) for row in head.rows if not is_remark(row)), default=0)
+
+
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
 
@@ -110,8 +121,18 @@ def _labelled(header: Row, body: list[Row]) -> Shape | None:
         return None
     known = {place_label(label).casefold() for label in top}
     found = {place_label(row.cells[0]).casefold() for row in body[: len(top)]} & known
+    if all(map(is_number, top[:100])) and header.cells[0].casefold() in _NOTHING and len(found) < len(body[: len(top)]):
+        return None  # these are times, which happen to recur
     is_square = abs(len(body[0].cells) - len(top) - 1) <= 1 and any(map(is_number, body[0].cells[1:8]))
     return Shape(0, len(top), top, True) if is_square and 2 * len(found) > min(len(body), len(top)) else None
+
+
+def _may_be_bare(rows: list[Row], shape: Shape) -> bool:
+    """A symmetric matrix with an empty diagonal has the same numbers along its top and its left, as labels are."""
+    top = shape.top or []
+    is_numbered = counts_rows(top) and (top[0] == "0" or len(top) > _LISTS)
+    is_empty = all(row.cell(index).casefold() in _NOTHING for index, row in enumerate(rows[: shape.size + 1]))
+    return is_empty and all(map(is_number, top[:100])) and not is_numbered
 
 
 def _half_labelled(above: Row | None, rows: list[Row], *, expected: bool) -> Shape | None:
@@ -120,7 +141,7 @@ def _half_labelled(above: Row | None, rows: list[Row], *, expected: bool) -> Sha
     if len(rows) > len(first) - 1 and len(first) > 2 and counts_rows(first) and _fits(rows[1:], len(first), False):
         return Shape(rows[1].line, len(first), first, False)  # numbered columns, as pandas writes them
     width = max(len(row.cells) for row in rows[:2])
-    if above and heads_coordinates(above):
+    if above and heads_coordinates(above, loosely=counts_rows([row.cells[0] for row in rows])):
         return None
     for left in (False, True):
         size = width - left

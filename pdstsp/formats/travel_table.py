@@ -1,6 +1,7 @@
 """What a matrix, a list of legs and an OSRM reply have in common: a time for each pair of places."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ BLOCK = 20_000
 """So many cells become numbers at a time."""
 _PLAIN = {"point": re.compile(r"[0-9.\n]*"), "comma": re.compile(r"[0-9,\n]*")}
 _ON_UNITS = re.compile(
-    r"(all )?((travel|driving|drive|road|truck) ?)?((times?|durations?) ?)?(units? )?(are )?(in )?(\w+)"
+    r"(all )?((travel|driving|drive|road|truck) ?)?((times?|durations?) ?)?(units? )?(are )?(in )?(?P<unit>\w+)"
 )
 
 
@@ -124,12 +125,13 @@ def _stated_unit(row: Row) -> str | None:
     """The unit in a title that says nothing else, such as `Travel times in minutes`."""
     text = " ".join(row.filled)[:200]
     match = None if re.search("[0-9]", text) else _ON_UNITS.fullmatch(" ".join(words(text)))
-    return heading_time_unit(match[8]) if match else None
+    return heading_time_unit(match["unit"]) if match else None
 
 
 def place_label(cell: str) -> str:
-    """A spreadsheet may have turned the id 7 into 7.0."""
-    return cell if cell.isdigit() or (number := whole_number(cell)) is None else str(number)
+    """A spreadsheet may have turned the id 7 into 7.0, and an accent may be a character of its own."""
+    number = None if cell.isdigit() else whole_number(cell)
+    return unicodedata.normalize("NFC", cell) if number is None else str(number)
 
 
 def is_remark(row: Row) -> bool:

@@ -6,10 +6,12 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from pdstsp.errors import InputError, unknown
 from pdstsp.formats.columns import listed_headings
+from pdstsp.formats.table import is_number
 from pdstsp.formats.text import MAX_FILE_BYTES, Source
 
 _MAX_ROWS = 2**20  # as in Excel
@@ -21,7 +23,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(place: str, data: bytes, name: str | None = None, *, besides: str | None = None) -> Source:
-    """The sheet of this name, or else the first visible one that holds anything and is not called `besides`."""
+    """The sheet of this name, or else the first visible one that holds a table and is not called `besides`."""
     from openpyxl import load_workbook
 
     try:
@@ -33,7 +35,7 @@ def read_workbook(place: str, data: bytes, name: str | None = None, *, besides: 
             values, formulas = (load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
             titles = [sheet.title for sheet in formulas.worksheets if sheet.title != besides and _is_filled(sheet)]
             visible = [title for title in titles if formulas[title].sheet_state == "visible"]
-            title = _chosen(place, name, titles, visible)
+            title = _chosen(place, name, titles, sorted(visible, key=lambda title: not _is_table(values[title])))
             where = f"{place}, sheet {title!r}" if len(formulas.worksheets) > 1 else place
             text = _text(where, values[title], formulas[title])
     except (InputError, MemoryError):
@@ -65,6 +67,12 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 def _is_filled(sheet: Any) -> bool:
     return any(cell.value is not None for row in _rows(sheet) for cell in row)
+
+
+def _is_table(sheet: Any) -> bool:
+    """As opposed to a cover or a page of notes."""
+    rows = ([str(cell.value) for cell in row if cell.value is not None] for row in islice(_rows(sheet), 100))
+    return sum(len(cells) > 1 and any(map(is_number, cells[:100])) for cells in rows) > 1
 
 
 def _text(place: str, values: Any, formulas: Any) -> str:

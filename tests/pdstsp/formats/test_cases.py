@@ -21,14 +21,20 @@ VALUES = {
     "units.csv": 0.15444,
     "warehouse.csv": 10,
 }
+GERMAN = {"name": "Kunde", "lat": "Breitengrad", "lon": "Längengrad", "drone": "Drohne"}
+WITH_FLAGS = [
+    ("bare-matrix-3.csv", {"drones": 0}, 13),
+    ("bare-matrix-4.csv", {"drones": 0}, 11),
+    ("labelled-matrix.csv", {"drones": 0}, 11),
+    ("legs.csv", {"drones": 0}, 13),
+    ("weights.csv", {"payload": 2, "column": ["service=service_time"]}, 20),
+    ("drone-inverted-closed.csv", {"column": {"drone": "drone_deliverable"}}, 9),
+    ("german.csv", {"column": GERMAN}, 6.2962),  # to B and back, at 1 km/h
+]
 REFUSALS = {
-    "bare-matrix-3.csv": "line 1: this looks like a 3 by 3 matrix.*add a header",
-    "bare-matrix-4.csv": "line 1: this looks like a 4 by 4 matrix.*add a header",
     "drone-inverted-closed.csv": "line 1: column 4, 'drone_deliverable', is ambiguous",
     "explicit-with-coordinates.tsp": "line 4: EDGE_WEIGHT_TYPE is EXPLICIT, but no weights follow",
-    "german.csv": "line 1: the headings 'Kunde', 'Breitengrad', 'Längengrad', 'Drohne' are not understood: rename",
-    "labelled-matrix.csv": "line 2: this looks like a 4 by 4 matrix",
-    "legs.csv": "line 1: the headings 'from', 'to', 'minutes' are those of a list of legs",
+    "german.csv": "line 1: the headings 'Kunde', 'Breitengrad', 'Längengrad', 'Drohne' are not .* --column ROLE=",
     "not-places.csv": "line 1: the headings 'vehicle', 'start', 'end' are not understood",
 }
 
@@ -50,10 +56,21 @@ def optimum(instance):
     )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*degrees-en.csv. no speed is given")
 @pytest.mark.parametrize("name", VALUES)
 def test_the_right_value(name):
     assert optimum(load(CASES / name)) == pytest.approx(VALUES[name], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*(no speed is given|if the rows are places)")
+@pytest.mark.parametrize(("name", "flags", "value"), WITH_FLAGS)
+def test_the_right_value_under_flags(name, flags, value):
+    assert optimum(load(CASES / name, **flags)) == pytest.approx(value, rel=1e-4)
+
+
+def test_every_case_is_tested():
+    others = {"cyrillic.toml", "places.csv", "tiny.vrp"}
+    assert {path.name for path in CASES.iterdir()} == {*VALUES, *REFUSALS, *(case[0] for case in WITH_FLAGS), *others}
 
 
 @pytest.mark.filterwarnings("ignore:.*(EUC_2D|one truck)")
@@ -62,9 +79,12 @@ def test_a_cvrplib_file_loads_without_its_demands():
         assert optimum(load(CASES / "tiny.vrp", drones=0)) == 14
 
 
-def test_weights_and_service_times_are_named_as_unused():
-    with pytest.warns(UserWarning, match="weights.csv, line 1: unused columns, which do not .*service"):
-        load(CASES / "weights.csv")
+def test_weights_and_service_times_change_nothing_without_a_flag_but_are_pointed_out():
+    with pytest.warns(UserWarning, match="weights.csv, line 1: ") as caught:
+        assert load(CASES / "weights.csv").drone_times[1:] == pytest.approx([5, 17**0.5, 2])
+    unused, weight, service = (str(warning.message) for warning in caught)
+    assert unused.endswith("weight_kg, service_time")
+    assert weight.endswith("add --payload W") and service.endswith("add --column service=service_time")
 
 
 @pytest.mark.parametrize("name", REFUSALS)
@@ -89,16 +109,15 @@ def test_the_advice_of_a_refusal_works(tmp_path, name, edits, flags, value):
     assert optimum(load(saved(tmp_path, text), **flags)) == value
 
 
-def test_german_headings_can_be_renamed(tmp_path):
-    rows = (CASES / "german.csv").read_text(encoding="utf-8").partition("\n")[2]
-    instance = load(saved(tmp_path, "name;lat;lon;drone\n" + rows))
+def test_german_headings_can_be_mapped():
+    instance = load(CASES / "german.csv", column=GERMAN, truck_speed=30, drone_speed=50)
     assert (instance.labels, instance.eligible) == (("Lager", "A", "B"), (1,))
 
 
 def test_a_column_of_zero_heights_is_listed_as_unused():
     with pytest.warns(UserWarning, match="places.csv, line 1: unused columns.*: height, kg") as caught:
         assert load(CASES / "places.csv").eligible == (1, 2, 3)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_a_campaign_file_in_another_code_page_gets_advice_that_works(tmp_path):

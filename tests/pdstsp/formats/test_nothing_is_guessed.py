@@ -9,6 +9,8 @@ from support.inputs import EXAMPLES, facts, saved
 
 from pdstsp import InputError, load
 from pdstsp.formats import from_json, to_json
+from pdstsp.formats.draft import Overrides
+from pdstsp.loading import load_quietly
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -85,8 +87,19 @@ def test_a_matrix_is_never_a_list_of_places(tmp_path):
         rows = [[diagonal if i == j else str(rng.choice([1, 1, 2, 3, 7])) for j in range(size)] for i in range(size)]
         if is_labelled:
             rows = [["", *map(str, range(size))], *([str(i), *row] for i, row in enumerate(rows))]
-        with pytest.raises(InputError, match=f"{size} by {size} matrix"):
-            load(saved(tmp_path, "".join(",".join(row) + "\n" for row in rows)))
+        path = saved(tmp_path, "".join(",".join(row) + "\n" for row in rows))
+        if not is_labelled and size < 5 and [row[0] for row in rows] == list("0123")[:size]:
+            with pytest.raises(InputError, match=f"may be a {size} by {size} matrix or a list of places"):
+                load(path)
+        elif diagonal == "" and len({*rows[0]}) == size and sorted(rows[0]) == sorted(row[0] for row in rows):
+            with pytest.raises(InputError, match="may be labels or times"):
+                load(path)
+        else:
+            instance = load_quietly(path, Overrides())
+            assert (instance.customers, instance.truck_times[0, 1]) == (
+                size - 1,
+                int(rows[is_labelled][1 + is_labelled]),
+            )
 
 
 @pytest.mark.parametrize(
@@ -150,7 +163,7 @@ def test_units_are_obeyed(tmp_path, text, drive, flight):
 
 def test_a_flag_over_a_converted_setting_names_its_unit(tmp_path):
     with pytest.warns(UserWarning, match="--endurance is in hours, not in the min of line 1"):
-        load(saved(tmp_path, "ENDURANCE (min),30\n" + ON_EARTH), endurance=20)
+        load(saved(tmp_path, "ENDURANCE (min),30\n" + ON_EARTH), endurance=20, truck_speed=30, drone_speed=50)
 
 
 def test_the_depot_flag_settles_a_doubt_and_keeps_every_row(tmp_path):
