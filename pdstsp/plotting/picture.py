@@ -53,7 +53,7 @@ def picture(instance: Instance, plan: Plan) -> "Figure":
     map_axes, schedule_axes = figure.subplots(2, height_ratios=(6, bars_height))
     figure.suptitle(f"{short(instance.name, 60)}: makespan {spoken(makespan, instance.time_unit)}")
     draw_map(map_axes, instance, plan)
-    map_axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False, fontsize=8, **_TIGHT)
+    map_axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=8, frameon=False, fontsize=8, **_TIGHT)
     _draw_schedule(schedule_axes, instance, tours, flying, names, makespan)
     return figure
 

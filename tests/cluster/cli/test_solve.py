@@ -74,8 +74,9 @@ def test_json_is_alone_on_standard_output(capsys, methods):
 def test_json_carries_the_warnings_about_the_file(capsys, tmp_path, methods):
     path = saved(tmp_path, "name,x,y,service time\ndepot,0,0,0\nmill,3,4,5\n")
     outcome = command(capsys, "solve", path, "--method", f"{methods}:drive", "--json")
-    (warning,) = json.loads(outcome.out)["warnings"]
+    warning, hint = json.loads(outcome.out)["warnings"]
     assert "service time" in warning and warning in outcome.err
+    assert hint.endswith("add --column 'service=service time'")
 
 
 def test_names_stay_text(capsys, tmp_path, methods):
