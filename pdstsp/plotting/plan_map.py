@@ -84,7 +84,9 @@ def draw_map(axes: "Axes", instance: Instance, plan: Plan) -> None:
         axes.scatter(x[trips], y[trips], 1.3 * size, colour, marker="^", zorder=3, label=label)
     axes.scatter(x[0], y[0], 110, "black", edgecolors="white", marker="s", zorder=4, label="depot")
     if len(driven):
-        axes.scatter([], [], 40, "black", marker=TextPath((-3, -3.6), "1", size=10), linewidths=0, label="order of stops")
+        axes.scatter(
+            [], [], 40, "black", marker=TextPath((-3, -3.6), "1", size=10), linewidths=0, label="order of stops"
+        )
     labels = [
         Label(_annotation(axes, texts[0], points[customer], colour), texts)
         for customer, texts, colour in _captions(instance, tours, flying)
