@@ -7,35 +7,34 @@ from pdstsp.instance import Instance
 from pdstsp.proof import subsets
 from pdstsp.proof.prover import Prover
 from pdstsp.proof.target import MARGIN
-from pdstsp.search.population import offer_quick_start, offer_start, rounds, warm_start
+from pdstsp.search.searching import Search
 from pdstsp.split.plans import fly_the_rest
 
-_FIRST_RUNS = 4
+_FIRST_EPOCHS = 1
 _IN_REACH, _OUT_OF_REACH = 0.15, 0.4
 """The search's share of the time, while the proof looks likely to end within the limit and while it does not."""
 
 
 def hybrid(instance: Instance, context: SliceContext) -> None:
+    search = Search(instance, context)
     if context.lead and instance.customers <= subsets.MOST_CUSTOMERS:
-        offer_start(instance, context)  # the better the cutoff, the fewer the subsets
         _try_all_subsets(instance, context)
-    offer_quick_start(instance, context)
     if context.should_stop():
         return
     prover = Prover(instance, context)
-    searching = rounds(instance, context, suggest=prover.suggestion)
-    warm_start(searching, context, _FIRST_RUNS)
+    search.warm_up(_FIRST_EPOCHS)
+    search.suggest = prover.suggestion
     owed = 0.0  # to the search
     while not context.should_stop():
         began = context.elapsed()
         if owed > 0:
-            next(searching, None)
+            search.step()
             owed -= context.elapsed() - began
         elif prover.work():
             share = _IN_REACH if prover.seconds_needed() < context.remaining() else _OUT_OF_REACH
             owed += (context.elapsed() - began) * share / (1 - share)
         else:
-            next(searching, None)
+            search.step()
 
 
 def _try_all_subsets(instance: Instance, context: SliceContext) -> None:

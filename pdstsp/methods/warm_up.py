@@ -19,24 +19,24 @@ from pdstsp.split.plans import fly_the_rest, split_plan
 
 if TYPE_CHECKING:
     from pdstsp.search.annealer import Annealer
+    from pdstsp.search.route import Problem
 
 
 def warm_up(
     name: str, options: Mapping[str, Any], customers: int, say: Callable[[str], None], at_first: bool, fleet: bool
 ) -> None:
     """`customers` is the size of the smallest instance to come."""
-    for module in ("elkai", "numpy.ma"):
-        import_module(module)
+    import_module("numpy.ma")
     load(GROUPS, groups_for(name, options, customers, at_first), say)
 
 
 def groups_for(name: str, options: Mapping[str, Any], customers: int, at_first: bool = False) -> set[str]:
     """With `at_first`, only what the method calls before its search begins, if it usually ends by then."""
-    search = {"packing", "split", "insertion", "annealing", "crossover"}
+    search = {"packing", "split", "tours", "annealing", "crossover"}
     proof = {"subtours", "rows", "combs", "lookahead", "highs"}
     model = set() if options.get("split") == "compiled" else {"packing", "subtours", "solvers"}
     if name == "hybrid" and customers <= MOST_CUSTOMERS:
-        return {"packing", "split", "subsets"} | (set() if at_first else search | proof)
+        return {"packing", "split", "tours", "subsets"} | (set() if at_first else search | proof)
     needs = {
         "hybrid": search | proof,
         "exact": search | proof,
@@ -54,12 +54,19 @@ def _sample() -> Instance:
     return Instance("warm-up", 2, rng.uniform(1, 2, (7, 7)), [None, None, *rng.uniform(1, 4, 5)])
 
 
+def _problem() -> "Problem":
+    from pdstsp.search.route import problem_of
+
+    return problem_of(_sample(), np.random.default_rng(0))
+
+
 def _annealer() -> "Annealer":
     from pdstsp.search.annealer import Annealer
+    from pdstsp.search.budget import Budget
 
     context = SliceContext(_sample(), Engines(), time_limit=np.inf, seed=0)
     context.offer(Plan(range(1, 7)))
-    return Annealer(_sample(), context, None)
+    return Annealer(_sample(), context, _problem(), Budget(context, None))
 
 
 def _packing() -> None:
@@ -75,23 +82,19 @@ def _insertion() -> None:
 
 
 def _tours() -> None:
-    from pdstsp.search.polish import polish
-    from pdstsp.search.route import read_tour, write_tour
+    from pdstsp.search.route import new_route
+    from pdstsp.search.tours import tour_of_everyone
 
-    annealer = _annealer()
-    problem, walk = annealer.problem, annealer.walk
-    read_tour(problem, walk.route, np.arange(7), 7)
-    polish(problem, walk.tour, write_tour(walk.route, walk.tour), walk.places, walk.rng, 1e-9)
+    tour_of_everyone(_problem(), new_route(7), np.zeros(1, np.int64), 1, np.zeros(1, np.uint64))
 
 
 def _annealing() -> None:
-    list(_annealer().run(range(1, 7), 12, 0.5))
+    list(_annealer().run(np.arange(1, 7), 2, 0.5))
 
 
 def _crossover() -> None:
-    from pdstsp.search.annealer import Found
-
-    _annealer().child(Found(0.0, np.arange(1, 7)), Found(0.0, np.arange(1, 4)))
+    annealer = _annealer()
+    list(annealer.evolve([np.arange(1, 7), annealer.fresh()], 0.1))
 
 
 def _subsets() -> None:
@@ -152,7 +155,7 @@ GROUPS = {
     "subsets": Group(_subsets, after=("packing",)),
     "lookahead": Group(_lookahead),
     "rows": Group(_rows, after=("subtours",)),
-    "crossover": Group(_crossover, after=("tours",)),
+    "crossover": Group(_crossover, after=("packing", "tours")),
     "insertion": Group(_insertion),
     "highs": Group(_highs),
     "solvers": Group(_solvers),

@@ -12,7 +12,7 @@ from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel, loop, step
 from pdstsp.kernels.rng import Rng, uniform
 from pdstsp.search.polish import polish
-from pdstsp.search.route import Problem, Route, Totals, read_tour, write_tour
+from pdstsp.search.route import Problem, Route, Totals, new_route, read_tour, write_tour
 from pdstsp.search.ruin_recreate import MOST_REMOVED, Guide, Move, guided, recreate, ruin, undo
 from pdstsp.split.packing import pack
 
@@ -39,6 +39,8 @@ class Walk(NamedTuple):
 class Stage(NamedTuple):
     iterations: int
     temperature: float
+    cooling: float
+    """The factor by which each move lowers the temperature."""
     sharpness: float
     record: float
     """The makespan to beat. A plan is packed before it may claim to."""
@@ -54,8 +56,7 @@ def new_walk(nodes: int, seed: int) -> Walk:
     def indices(size: int) -> np.ndarray:
         return np.zeros(size, np.uint32)
 
-    route = Route(indices(nodes), indices(nodes), np.zeros(nodes), np.zeros(nodes, bool))
-    most = MOST_REMOVED
+    route, most = new_route(nodes), MOST_REMOVED
     move = Move(
         indices(most), indices(most), np.zeros(most, bool), indices(most), np.zeros(nodes, bool), np.zeros(most)
     )
@@ -66,17 +67,17 @@ def new_walk(nodes: int, seed: int) -> Walk:
 
 @loop
 def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Progress:
-    """Go on from the walk's route at one temperature. Between sweeps of moves the tour is polished, and the guide's
+    """Go on from the walk's route. Between sweeps of moves the tour is polished, and the guide's
     weight shifts towards the vehicle that was late more often."""
     route, nodes = walk.route, len(walk.tour)
-    weight, best, best_size = progress
-    sweep, walk.packing_steps[0] = max(64, 2 * nodes), 0
+    (weight, best, best_size), temperature = progress, stage.temperature
+    sweep, walk.packing_steps[0] = max(32, min(2 * nodes, stage.iterations // 3 + 1)), 0
     for done in range(0, stage.iterations, sweep):
         size = write_tour(route, walk.tour)
         polish(problem, walk.tour, size, walk.places, walk.rng, 1e-9 * stage.temperature)
         totals = read_tour(problem, route, walk.tour, size)
         guide = Guide(weight, stage.sharpness)
-        flying, drones_late = _drone_time(problem, walk, totals), 0
+        flying, drones_late = drone_time(problem, walk, totals), 0
         moves = min(sweep, stage.iterations - done)
         for _ in range(moves):
             if walk.packing_steps[0] > _MOST_PACKING:
@@ -84,13 +85,13 @@ def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Pr
             ruined, count = ruin(problem, route, walk.move, totals, walk.rng)
             trial = recreate(problem, route, walk.move, ruined, count, guide, walk.rng)
             if max(trial.truck, trial.load) < best * (1 - 1e-10):
-                makespan = _makespan(problem, walk, trial, stage.record, best)
+                makespan = packed_makespan(problem, walk, trial, stage.record, best)
                 if makespan < best * (1 - 1e-10):
                     best, best_size = makespan, write_tour(route, walk.best_tour)
-            threshold = guided(guide, totals.truck, flying) - stage.temperature * np.log(1 - uniform(walk.rng))
-            trial_flying = trial.load
+            threshold = guided(guide, totals.truck, flying) - temperature * np.log(1 - uniform(walk.rng))
+            trial_flying, temperature = trial.load, temperature * stage.cooling
             if guided(guide, trial.truck, trial_flying) <= threshold:  # only now is it worth packing
-                trial_flying = _drone_time(problem, walk, trial)
+                trial_flying = drone_time(problem, walk, trial)
             if guided(guide, trial.truck, trial_flying) <= threshold:
                 totals, flying = trial, trial_flying
             else:
@@ -102,7 +103,7 @@ def anneal(problem: Problem, walk: Walk, stage: Stage, progress: Progress) -> Pr
 
 
 @step
-def _drone_time(problem: Problem, walk: Walk, totals: Totals) -> float:
+def drone_time(problem: Problem, walk: Walk, totals: Totals) -> float:
     """The packed time if it is known or the flights are few, else the mean load."""
     if problem.drones <= 1:
         return totals.load
@@ -116,8 +117,8 @@ def _drone_time(problem: Problem, walk: Walk, totals: Totals) -> float:
 
 
 @step
-def _makespan(problem: Problem, walk: Walk, totals: Totals, record: float, best: float) -> float:
-    makespan = max(totals.truck, _drone_time(problem, walk, totals))
+def packed_makespan(problem: Problem, walk: Walk, totals: Totals, record: float, best: float) -> float:
+    makespan = max(totals.truck, drone_time(problem, walk, totals))
     slot = totals.key & (len(walk.packed_keys) - 1)
     if problem.drones > 1 and makespan < record * (1 - 1e-10) and walk.packed_keys[slot] != totals.key:
         makespan = max(totals.truck, _packed(problem, walk, totals.truck, best, PACKING_EFFORT))

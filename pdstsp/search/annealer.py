@@ -1,4 +1,4 @@
-"""One annealing run at a time, from a given tour, in short steps that keep an eye on the clock."""
+"""Drives the kernels of the search for one truck, in short steps that keep an eye on the clock."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,18 +8,27 @@ import numpy as np
 
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance, Ints
-from pdstsp.neighbours import nearest
 from pdstsp.search.anneal import PACKING_EFFORT, Progress, Stage, anneal, new_walk
-from pdstsp.search.crossover import cross
-from pdstsp.search.route import Problem, read_tour
+from pdstsp.search.budget import Budget
+from pdstsp.search.generation import enrol, generation, new_members
+from pdstsp.search.route import Problem, capped, read_tour
+from pdstsp.search.ruin_recreate import Guide
+from pdstsp.search.tours import priced_split, tour_of_everyone
+from pdstsp.solution import Plan, evaluate
 from pdstsp.split.plans import fly_the_rest
 
-_NEIGHBOURS = 48
 _STEP = 2048
 _COLD = 0.02
 """The last temperature, in mean legs."""
 _SHARPNESS = 0.02, 0.12
 """The makespan's share of the guide, first and last. More would stop the walk from trading flights for detours."""
+_SWEEPS, _TILT = 2, 0.5
+"""For a fresh plan: the sweeps of polishing, and the spread of the tilt in the price of its flights."""
+_PATIENCE = 3
+"""Crossing ends after this many generations without a change."""
+_ADAPT = 0.05
+_KEEPW = 1
+_NO_CUSTOMERS = np.zeros(1, np.int64)
 
 
 class Found(NamedTuple):
@@ -29,72 +38,74 @@ class Found(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, instance: Instance, context: SliceContext, iterations: int | None) -> None:
-        self._instance, self._context = instance, context
-        self.problem = _problem(instance, context.makespan, context.rng)
-        self.walk = new_walk(instance.customers + 1, int(context.rng.integers(2**63)))
-        self._weight, self._known = 0.3, math.inf
+    def __init__(self, instance: Instance, context: SliceContext, problem: Problem, budget: Budget) -> None:
+        self._instance, self._context, self._problem, self._budget = instance, context, problem, budget
+        self._walk = new_walk(instance.customers + 1, int(context.rng.integers(2**63)))
+        self._weight, self._known, self._capped_at = 0.3, math.inf, math.inf
         self.found = Found(math.inf, np.arange(0))
-        """The best of the latest run."""
-        self._iterations_left = math.inf if iterations is None else iterations
+        """The best of the latest run or evolution."""
+        self.budget = budget.left
 
-    def budget(self) -> float:
-        """What is left of the iteration limit, if there is one, so that the clock has no say; else of the time."""
-        if self._context.should_stop():
-            return 0.0
-        return self._iterations_left if self._iterations_left < math.inf else min(self._context.remaining(), 1e9)
+    def fresh(self) -> Ints:
+        """The truck's part of a new random tour."""
+        rng, walk = self._context.rng, self._walk
+        if self._context.makespan < self._capped_at / 100:
+            self._capped_at = self._context.makespan
+            self._problem = capped(self._problem, self._capped_at)
+        order = tour_of_everyone(self._problem, walk.route, _NO_CUSTOMERS, _SWEEPS, walk.rng)
+        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.normal(), self._weight)[1:]
 
-    def run(self, truck: Sequence[int] | Ints, iterations: int, heat: float) -> Iterator[None]:
-        """Cool from `heat`, in mean legs, and offer each new best plan. It hurries if the budget would end first."""
-        context, walk = self._context, self.walk
-        read_tour(self.problem, walk.route, np.array([0, *truck], dtype=np.int64), len(truck) + 1)
-        unit = max(context.makespan / len(walk.tour), 1e-300)
-        progress, done, budget = Progress(self._weight, math.inf, 0), 0, self.budget()
-        self.found = Found(math.inf, np.array(truck, dtype=np.int64))
-        while budget > 0 and (share := max(done / iterations, 1 - self.budget() / budget)) < 1:
-            temperature = unit * heat * (_COLD / heat) ** share
-            count = int(min(_STEP, iterations // 12 + 1, self._iterations_left))
-            sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * share
-            progress = anneal(self.problem, walk, Stage(count, temperature, sharpness, context.makespan), progress)
-            done, self._iterations_left = done + count, self._iterations_left - count
-            if progress.best < self.found.makespan:
-                self.found = Found(progress.best, walk.best_tour[1 : progress.best_size].copy())
-                self._offer(self.found)
-            yield
+    def run(self, truck: Ints, length: float, heat: float) -> Iterator[bool]:
+        """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget would end first."""
+        context, walk, iterations = self._context, self._walk, int(length * self._instance.customers) + 1
+        read_tour(self._problem, walk.route, np.concatenate((_NO_CUSTOMERS, truck)), len(truck) + 1)
+        unit, cooling = max(context.makespan / len(walk.tour), 1e-300), (_COLD / heat) ** (1 / iterations)
+        progress, self.found = Progress(self._weight, math.inf, 0), Found(math.inf, truck)
+        for share, count in self._budget.steps(iterations, _STEP):
+            sharpness = _SHARPNESS[0] + (_SHARPNESS[1] - _SHARPNESS[0]) * (share + count / iterations / 2)
+            stage = Stage(count, unit * heat * (_COLD / heat) ** share, cooling, sharpness, context.makespan)
+            self._keep(progress := anneal(self._problem, walk, stage, progress))
+            yield False
         self._weight = progress.weight
 
-    def child(self, better: Found, other: Found) -> Found:
-        """The better parent, with those pieces of the other that improve it."""
-        truck = cross(self.problem, better.truck, other.truck, self.walk.rng)
-        totals = read_tour(self.problem, self.walk.route, np.append(0, truck), len(truck) + 1)
-        child = Found(max(totals.truck, totals.load), truck)
-        if child.makespan >= better.makespan * (1 - 1e-9) or np.array_equal(truck, better.truck):
-            return better
-        self._offer(child)
-        return child
+    def evolve(self, trucks: Sequence[Ints], sharpness: float) -> Iterator[bool]:
+        """Cross these tours with each other until they stop improving."""
+        context, problem, walk = self._context, self._problem, self._walk
+        members = new_members(len(trucks), len(walk.tour))
+        for place, truck in enumerate(trucks):
+            enrol(problem, walk, members, place, np.concatenate((_NO_CUSTOMERS, truck)))
+        progress, stale, self.found = Progress(self._weight, math.inf, 0), 0, Found(math.inf, trucks[0] if trucks else _NO_CUSTOMERS[:0])
+        weight = self._weight
+        while stale < _PATIENCE and self.budget() > 0:
+            before, ring = members.times.tobytes(), context.rng.permutation(len(trucks))
+            ring, guide = np.concatenate((ring, ring[:1])), Guide(weight, sharpness)
+            self._keep(progress := generation(problem, walk, members, ring, guide, context.makespan, progress))
+            self._budget.spend(8 * len(trucks))
+            stale = stale + 1 if before == members.times.tobytes() else 0
+            late = np.count_nonzero(members.times[:, 1] > members.times[:, 0]) / max(len(trucks), 1)
+            odds = weight / (1 - weight) * math.exp(_ADAPT * (late - 0.5))
+            weight = min(max(odds / (1 + odds), 0.005), 0.98)
+            yield False
+        if _KEEPW:
+            self._weight = weight
 
-    def _offer(self, found: Found) -> None:
-        if found.makespan < self._context.makespan * (1 - 1e-10):
-            plan, _ = fly_the_rest(self._instance, found.truck.tolist(), effort=PACKING_EFFORT)
-            if self._context.offer(plan):
-                self._known = self._context.makespan
+    def share(self, elite: Found) -> None:
+        if elite.makespan < math.inf:
+            self._context.elites_out.append(fly_the_rest(self._instance, elite.truck.tolist(), effort=0)[0])
 
-    def arrival(self) -> Found | None:
-        """The incumbent, once, if it came from elsewhere: the start, the proof or another worker."""
-        plan, makespan = self._context.incumbent, self._context.makespan
-        if plan is None or makespan >= self._known:
-            return None
-        self._known = makespan
-        return Found(makespan, np.array(plan.truck, dtype=np.int64))
+    def arrivals(self) -> list[Found]:
+        """The elites of other workers, and the incumbent if it came from elsewhere. Each is given once."""
+        context = self._context
+        plans: list[Plan] = [context.elites_in.popleft() for _ in range(len(context.elites_in))]
+        if context.makespan < self._known and context.incumbent:
+            self._known = context.makespan
+            plans.append(context.incumbent)
+        return [Found(evaluate(self._instance, plan), np.array(plan.truck, np.int64)) for plan in plans]
 
-
-def _problem(instance: Instance, makespan: float, rng: np.random.Generator) -> Problem:
-    times, flights = instance.truck_times, instance.drone_times
-    if times.max() > 1e3 * makespan:  # a forbidden drive would wipe out the digits of a running sum
-        times = np.minimum(times, 1e3 * makespan)
-    times_to = times if instance.symmetric else np.ascontiguousarray(times.T)
-    times.flags.writeable = times_to.flags.writeable = False
-    loads = flights / instance.drones if instance.drones else np.full(len(flights), np.inf)
-    keys = rng.integers(1, 2**63, len(flights))
-    near = nearest(times, _NEIGHBOURS).astype(np.uint32)
-    return Problem(times, times_to, flights, loads, instance.drones, near, keys, instance.symmetric)
+    def _keep(self, progress: Progress) -> None:
+        if progress.best < self.found.makespan:
+            self.found = Found(progress.best, self._walk.best_tour[1 : progress.best_size].copy())
+            if progress.best < self._context.makespan * (1 - 1e-10):
+                plan, _ = fly_the_rest(self._instance, self.found.truck.tolist(), effort=PACKING_EFFORT)
+                if self._context.offer(plan):
+                    self._known = self._context.makespan

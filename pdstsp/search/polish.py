@@ -1,4 +1,7 @@
-"""Tour polishing: 2-opt and the sequential 3-opt moves (Or-opt among them), over neighbour lists."""
+"""Tour polishing: 2-opt and the sequential 3-opt moves (Or-opt among them), over neighbour lists.
+
+With asymmetric times only the move that reverses nothing is made: two neighbouring segments change places.
+"""
 
 from typing import NamedTuple
 
@@ -20,20 +23,27 @@ class Cycle(NamedTuple):
 
 
 @loop
-def polish(problem: Problem, tour: Ints, size: int, place: Ints, rng: Rng, tolerance: float) -> None:
-    """One sweep over a symmetric tour. Moves that change nothing are taken at random: Manhattan times have many, and
-    they open the way to better ones."""
-    if size < 5 or not problem.symmetric:
-        return
+def polish(problem: Problem, tour: Ints, size: int, place: Ints, rng: Rng, tolerance: float) -> int:
+    """One sweep over a tour. Returns the number of moves that shortened it. Moves that change nothing are taken at
+    random: Manhattan times have many, and they open the way to better ones."""
+    if size < 5:
+        return 0
     for node in range(len(place)):
         place[node] = -1
     for index in range(size):
         place[tour[index]] = index
-    cycle = Cycle(tour, place, size)
+    cycle, moves, forwards = Cycle(tour, place, size), 0, 1
     for node in range(len(place)):
         if place[node] >= 0:
-            least_gain = -tolerance if uniform(rng) < 0.3 else tolerance
-            _improve(problem, cycle, node, 2 * below(rng, 2) - 1, least_gain)
+            least_gain, way = -tolerance if uniform(rng) < 0.3 else tolerance, 2 * below(rng, 2) - 1
+            if problem.symmetric:
+                moves += _improve(problem, cycle, node, way, least_gain) and least_gain > 0
+            else:
+                turn = _swap_segments(problem, cycle, node, way, way == forwards, least_gain)
+                moves, forwards = moves + (turn != 0 and least_gain > 0), forwards * (turn or 1)
+    for index in range(size // 2 * (forwards < 0)):
+        tour[index], tour[size - 1 - index] = tour[size - 1 - index], tour[index]
+    return moves
 
 
 @step
@@ -67,24 +77,53 @@ def _exchange(cycle: Cycle, a: int, b: int, c: int, d: int) -> None:
 
 
 @step
-def _improve(problem: Problem, cycle: Cycle, t1: int, way: int, least_gain: float) -> None:
+def _swap_segments(problem: Problem, cycle: Cycle, t1: int, way: int, driving: bool, least_gain: float) -> int:
+    """Turn t1, t2..t5, t6..t3, t4 into t1, t6..t3, t2..t5, t4. `driving` says whether the truck goes this way. Returns
+    0 if there is no good move, and -1 if the move has left the whole cycle turned round."""
+    times, t2 = problem.times if driving else problem.times_to, _next(cycle, t1, way)
+    for rank in range(min(_BREADTH, problem.near.shape[1])):
+        t3 = _near(problem, t2, rank)
+        if cycle.place[t3] < 0 or t3 == t1 or times[t1, t2] - times[t3, t2] <= least_gain:
+            continue
+        t4 = _next(cycle, t3, way)
+        gain = times[t1, t2] - times[t3, t2] + times[t3, t4] - least_gain
+        for other_rank in range(min(_BREADTH, problem.near.shape[1]) * (t4 != t1)):
+            t5 = _near(problem, t4, other_rank)
+            if cycle.place[t5] >= 0 and t5 != t3 and _between(cycle, t2, t5, t3, way):
+                t6 = _next(cycle, t5, way)
+                if gain - times[t5, t4] + times[t5, t6] - times[t1, t6] > 0:
+                    _swap(cycle, t1, t2, t3, t4, t5, t6)
+                    return 1 if _next(cycle, t1, way) == t6 else -1
+    return 0
+
+
+@step
+def _swap(cycle: Cycle, t1: int, t2: int, t3: int, t4: int, t5: int, t6: int) -> None:
+    _exchange(cycle, t1, t2, t3, t4)
+    _exchange(cycle, t1, t3, t6, t5)
+    _exchange(cycle, t3, t5, t2, t4)
+
+
+@step
+def _improve(problem: Problem, cycle: Cycle, t1: int, way: int, least_gain: float) -> bool:
     """Make the first good move. In Lin and Kernighan's names, t1-t2, t3-t4 and t5-t6 leave the tour."""
     times, t2 = problem.times, _next(cycle, t1, way)
     for rank in range(min(_BREADTH, problem.near.shape[1])):
         t3 = _near(problem, t2, rank)
         gain = times[t1, t2] - times[t2, t3]
         if gain <= least_gain:
-            return
+            break
         if cycle.place[t3] < 0 or t3 == t1 or t3 == _next(cycle, t2, way):
             continue
         t4 = _next(cycle, t3, -way)
         if gain + times[t3, t4] - times[t4, t1] > least_gain:
             _exchange(cycle, t1, t2, t4, t3)
-            return
+            return True
         if _two_reversals(problem, cycle, t1, t2, t3, way, gain - least_gain):
-            return
+            return True
         if _move_segment(problem, cycle, t1, t2, t3, way, gain - least_gain):
-            return
+            return True
+    return False
 
 
 @step
@@ -120,9 +159,7 @@ def _move_segment(problem: Problem, cycle: Cycle, t1: int, t2: int, t3: int, way
             continue
         t6 = _next(cycle, t5, way)
         if left + times[t5, t6] - times[t6, t1] > 0:
-            _exchange(cycle, t1, t2, t3, t4)
-            _exchange(cycle, t1, t3, t6, t5)
-            _exchange(cycle, t3, t5, t2, t4)
+            _swap(cycle, t1, t2, t3, t4, t5, t6)
             return True
         t6 = _next(cycle, t5, -way)
         if t5 != t2 and left + times[t5, t6] - times[t6, t1] > 0:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdstsp.instance import Floats, Ints
+from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.kernels.compiling import loop, step
+from pdstsp.neighbours import nearest
 
 Nodes = NDArray[np.uint32]
+_NEIGHBOURS = 48
 
 
 class Problem(NamedTuple):
@@ -40,6 +42,32 @@ class Totals(NamedTuple):
     load: float
     flown: int
     key: int
+
+
+def problem_of(instance: Instance, rng: np.random.Generator) -> Problem:
+    times, flights = instance.truck_times, instance.drone_times
+    times_to = times if instance.symmetric else _frozen(np.ascontiguousarray(times.T))
+    loads = flights / instance.drones if instance.drones else np.full(len(flights), np.inf)
+    keys, near = rng.integers(1, 2**63, len(flights)), nearest(times, _NEIGHBOURS).astype(np.uint32)
+    return Problem(times, times_to, flights, loads, instance.drones, near, keys, instance.symmetric)
+
+
+def capped(problem: Problem, makespan: float) -> Problem:
+    """Without the huge times that stand for forbidden drives, which would wipe out the digits of a running sum."""
+    if problem.times.max() <= 1e3 * makespan:
+        return problem
+    times = _frozen(np.minimum(problem.times, 1e3 * makespan))
+    return problem._replace(times=times, times_to=times if problem.symmetric else _frozen(times.T.copy()))
+
+
+def _frozen(times: Floats) -> Floats:
+    """As in an instance, or numba would compile everything a second time."""
+    times.flags.writeable = False
+    return times
+
+
+def new_route(nodes: int) -> Route:
+    return Route(np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32), np.zeros(nodes), np.zeros(nodes, bool))
 
 
 @step

@@ -103,7 +103,7 @@ def recreate(problem: Problem, route: Route, move: Move, totals: Totals, count: 
     for index in range(count):
         customer = int(move.queue[index])
         move.waiting[customer] = False
-        extra, previous = _cheapest_place(problem, route, customer, latest, everywhere, rng)
+        extra, previous = cheapest_place(problem, route, customer, latest, everywhere, rng)
         if extra > price * problem.loads[customer]:
             totals, move.detours[index] = with_flight(problem, totals, customer, 1, 0.0), extra
         else:
@@ -141,14 +141,14 @@ def _switch(
         if guided(guide, totals.truck - saved, totals.load + load) < now:
             return with_flight(problem, totals, customer, 1, unlink(problem, route, customer))
     elif guided(guide, totals.truck + known_detour / 2, totals.load - load) < now:
-        extra, place = _cheapest_place(problem, route, customer, 0, False, rng)
+        extra, place = cheapest_place(problem, route, customer, 0, False, rng)
         if guided(guide, totals.truck + extra, totals.load - load) < now:
             return with_flight(problem, totals, customer, -1, link(problem, route, customer, place))
     return totals
 
 
 @step
-def _cheapest_place(
+def cheapest_place(
     problem: Problem, route: Route, customer: int, latest: int, everywhere: bool, rng: Rng
 ) -> tuple[float, int]:
     """Look beside the nearest driven nodes, beside the latest insertion, and where the customer last was."""
