@@ -53,7 +53,9 @@ class Annealer:
             self._capped_at = self._context.makespan
             self._problem = capped(self._problem, self._capped_at)
         order = tour_of_everyone(self._problem, walk.route, _NO_CUSTOMERS, _SWEEPS, walk.rng)
-        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.normal(), self._weight)[1:]
+        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.normal(), self._weight)[
+            1:
+        ]
 
     def run(self, truck: Ints, length: float, heat: float) -> Iterator[bool]:
         """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget would end first."""
@@ -74,7 +76,11 @@ class Annealer:
         members = new_members(len(trucks), len(walk.tour))
         for place, truck in enumerate(trucks):
             enrol(problem, walk, members, place, np.concatenate((_NO_CUSTOMERS, truck)))
-        progress, stale, self.found = Progress(self._weight, math.inf, 0), 0, Found(math.inf, trucks[0] if trucks else _NO_CUSTOMERS[:0])
+        progress, stale, self.found = (
+            Progress(self._weight, math.inf, 0),
+            0,
+            Found(math.inf, trucks[0] if trucks else _NO_CUSTOMERS[:0]),
+        )
         weight = self._weight
         while stale < _PATIENCE and self.budget() > 0:
             before, ring = members.times.tobytes(), context.rng.permutation(len(trucks))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel, loop, step
-from pdstsp.kernels.rng import below, shuffle, uniform
+from pdstsp.kernels.rng import shuffle
 from pdstsp.search.anneal import Progress, Walk, drone_time, packed_makespan
 from pdstsp.search.crossover import (
     Child,
@@ -27,7 +27,8 @@ from pdstsp.search.crossover import (
 from pdstsp.search.route import Nodes, Problem, read_tour
 from pdstsp.search.ruin_recreate import Guide, guided
 
-_CHILDREN = 20
+_CHILDREN, _DESCENT = 20, 3
+"""The most children that take a single cycle, and the steps in which the cycles of a further one are chosen."""
 
 
 class Members(NamedTuple):
@@ -110,8 +111,10 @@ def _cross(
             cycle = work.order[index]
             if tried >= _CHILDREN:
                 continue
-            change = change_of(problem, parent, cycles.donor, cycles.ports[cycles.starts[cycle] : cycles.starts[cycle + 1]])
-            if change.truck + price * change.load > SLACK * truck / len(parent) and guided(guide, truck + change.truck, flying + change.load) >= now:
+            ports = cycles.ports[cycles.starts[cycle] : cycles.starts[cycle + 1]]
+            change = change_of(problem, parent, cycles.donor, ports)
+            dear = change.truck + price * change.load > 2 * truck / len(parent)  # by more than a mean leg
+            if dear and guided(guide, truck + change.truck, flying + change.load) >= now:
                 continue
             take(child, cycles, cycle)
             tried += 1
@@ -152,22 +155,21 @@ def _cross(
     return progress
 
 
-SLACK = 2.0
-
-
 @loop
 def _combine(work: _Work, usable: int, guide: Guide, truck: float, load: float, walk: Walk) -> int:
     """Choose cycles whose changes, added up, suit the guide: a descent by single changes and pairs."""
     work.taken[:usable] = 0
     chosen = 0
-    for _ in range(MOSTSTEPS):
+    for _ in range(_DESCENT):
         best, first, second = guided(guide, truck, load) * (1 - 1e-11), -1, -1
         for one in range(usable):
             sign = 1 - 2 * work.taken[one]
             one_truck, one_load = truck + sign * work.changes[one, 0], load + sign * work.changes[one, 1]
             for other in range(one + 1):
                 sign = (1 - 2 * work.taken[other]) * (other != one)
-                value = guided(guide, one_truck + sign * work.changes[other, 0], one_load + sign * work.changes[other, 1])
+                value = guided(
+                    guide, one_truck + sign * work.changes[other, 0], one_load + sign * work.changes[other, 1]
+                )
                 if value < best:
                     best, first, second = value, one, other
         if first < 0:
@@ -178,9 +180,6 @@ def _combine(work: _Work, usable: int, guide: Guide, truck: float, load: float, 
             truck, load = truck + sign * work.changes[place, 0], load + sign * work.changes[place, 1]
             work.taken[place], chosen = work.taken[place] + sign, chosen + sign
     return chosen
-
-
-MOSTSTEPS = 3
 
 
 @loop

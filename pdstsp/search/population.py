@@ -22,7 +22,7 @@ _FINISH = 20
 _HALL = 30
 _WARM, _COOL = 0.2, 0.1
 """The first temperature, in mean legs, for a founder and for an elite."""
-_SHARP, _HALL_SHARP = 0.1, 0.3
+_SHARP, _HALL_SHARP = 0.05, 0.3
 _SUGGESTED = 0.8
 _MODE = 0
 _SUGLEN = 3
@@ -45,7 +45,9 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
                     hall = _best([*hall, annealer.found])
                 founders.append(new.truck)
                 continue
-            yield from annealer.run(annealer.fresh() if suggested is None else suggested, length, _WARM if suggested is None else _COOL)
+            yield from annealer.run(
+                annealer.fresh() if suggested is None else suggested, length, _WARM if suggested is None else _COOL
+            )
             founders.append(annealer.found.truck)
         yield from annealer.evolve(founders, _SHARP)
         winner = annealer.found
@@ -60,7 +62,9 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
                 yield from annealer.run(hall[0].truck, _FINISH * length, _HALLFIN)
                 hall = _best([*hall, annealer.found])
         if TRACE:
-            print(f"size {size:.0f} t {context.elapsed():.3f} {winner.makespan:.1f} {elite.makespan:.1f} best {context.makespan:.1f} w {annealer._weight:.3f}")
+            print(
+                f"size {size:.0f} t {context.elapsed():.3f} {winner.makespan:.1f} {elite.makespan:.1f} best {context.makespan:.1f} w {annealer._weight:.3f}"
+            )
         yield True
         affordable = 0.8 * len(founders) * annealer.budget() / max(budget - annealer.budget(), 1e-9)
         size = max(min(size * _GROWTH, _LARGEST, affordable), _SIZE / 2)
