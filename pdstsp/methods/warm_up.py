@@ -27,15 +27,17 @@ def warm_up(
 ) -> None:
     """`customers` is the size of the smallest instance to come."""
     import_module("numpy.ma")
-    load(GROUPS, groups_for(name, options, customers, at_first), say)
+    load(GROUPS, groups_for(name, options, customers, at_first, fleet), say)
 
 
-def groups_for(name: str, options: Mapping[str, Any], customers: int, at_first: bool = False) -> set[str]:
+def groups_for(
+    name: str, options: Mapping[str, Any], customers: int, at_first: bool = False, fleet: bool = False
+) -> set[str]:
     """With `at_first`, only what the method calls before its search begins, if it usually ends by then."""
-    search = {"packing", "split", "tours", "annealing", "crossover"}
+    search = {"packing", "split", "tours", "annealing", "crossover"} | ({"fleet"} if fleet else set())
     proof = {"subtours", "rows", "combs", "lookahead", "highs"}
     model = set() if options.get("split") == "compiled" else {"packing", "subtours", "solvers"}
-    if name == "hybrid" and customers <= MOST_CUSTOMERS:
+    if name == "hybrid" and customers <= MOST_CUSTOMERS and not fleet:
         return {"packing", "split", "tours", "subsets"} | (set() if at_first else search | proof)
     needs = {
         "hybrid": search | proof,
@@ -49,9 +51,9 @@ def groups_for(name: str, options: Mapping[str, Any], customers: int, at_first: 
 
 
 @cache
-def _sample() -> Instance:
+def _sample(trucks: int = 1) -> Instance:
     rng = np.random.default_rng(0)
-    return Instance("warm-up", 2, rng.uniform(1, 2, (7, 7)), [None, None, *rng.uniform(1, 4, 5)])
+    return Instance("warm-up", 2, rng.uniform(1, 2, (7, 7)), [None, None, *rng.uniform(1, 4, 5)], trucks=trucks)
 
 
 def _problem() -> "Problem":
@@ -60,12 +62,17 @@ def _problem() -> "Problem":
     return problem_of(_sample(), np.random.default_rng(0))
 
 
+def _context(instance: Instance) -> SliceContext:
+    context = SliceContext(instance, Engines(), time_limit=np.inf, seed=0)
+    context.offer(Plan(range(1, 7)))
+    return context
+
+
 def _annealer() -> "Annealer":
     from pdstsp.search.annealer import Annealer
     from pdstsp.search.budget import Budget
 
-    context = SliceContext(_sample(), Engines(), time_limit=np.inf, seed=0)
-    context.offer(Plan(range(1, 7)))
+    context = _context(_sample())
     return Annealer(_sample(), context, _problem(), Budget(context, None))
 
 
@@ -95,6 +102,14 @@ def _annealing() -> None:
 def _crossover() -> None:
     annealer = _annealer()
     list(annealer.evolve([np.arange(1, 7), annealer.fresh()], 0.1))
+
+
+def _fleet() -> None:
+    from pdstsp.search.budget import Budget
+    from pdstsp.search.fleet.tournament import Tournaments
+
+    context = _context(instance := _sample(trucks=2))
+    list(Tournaments(instance, context, _problem(), Budget(context, 1)))
 
 
 def _subsets() -> None:
@@ -149,6 +164,7 @@ GROUPS = {
     "packing": Group(_packing),
     "tours": Group(_tours),
     "annealing": Group(_annealing, after=("packing", "tours")),
+    "fleet": Group(_fleet, after=("packing", "tours")),
     "split": Group(_split, after=("packing",)),
     "subtours": Group(_subtours),
     "combs": Group(_combs, after=("subtours",)),
