@@ -24,11 +24,12 @@ _WORTH_A_POOL = 1 << 19
 
 
 def for_checker(instance: Instance) -> checker.Instance:
-    """Raises Rejected if it is too large, or has several trucks: a proof for one truck says nothing about those."""
-    checker.require(instance.trucks == 1, "the checker takes instances with one truck only")
+    """Raises Rejected if it is too large."""
     most = checker.MOST_CUSTOMERS
     checker.require(instance.customers <= most, f"the checker takes at most {most:,} customers")
-    return checker.Instance(instance.drones, instance.truck_times.tolist(), instance.drone_times.tolist())
+    return checker.Instance(
+        instance.drones, instance.truck_times.tolist(), instance.drone_times.tolist(), instance.trucks
+    )
 
 
 class Certificates:

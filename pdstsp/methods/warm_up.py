@@ -35,7 +35,7 @@ def groups_for(
 ) -> set[str]:
     """With `at_first`, only what the method calls before its search begins, if it usually ends by then."""
     search = {"packing", "split", "tours", "annealing", "crossover"} | ({"fleet"} if fleet else set())
-    proof = {"subtours", "rows", "combs", "lookahead", "highs"}
+    proof = {"subtours", "rows", "combs", "lookahead", "highs"} | ({"insertions"} if fleet else set())
     model = set() if options.get("split") == "compiled" else {"packing", "subtours", "solvers"}
     if name == "hybrid" and customers <= MOST_CUSTOMERS and not fleet:
         return {"packing", "split", "tours", "subsets"} | (set() if at_first else search | proof)
@@ -149,6 +149,12 @@ def _lookahead() -> None:
     lookahead.gains(lookahead.Tableau(entries, entries, entries), np.arange(0), 1, 1.0)
 
 
+def _insertions() -> None:
+    from pdstsp.proof import insertions
+
+    insertions.explore(insertions.new_partial(np.ones((2, 2)), True, np.ones(2), 2, 1.0, 1.0, 1), 1)
+
+
 def _highs() -> None:
     import_module("pdstsp.solvers.highs")
 
@@ -172,6 +178,7 @@ GROUPS = {
     "lookahead": Group(_lookahead),
     "rows": Group(_rows, after=("subtours",)),
     "crossover": Group(_crossover, after=("packing", "tours")),
+    "insertions": Group(_insertions),
     "insertion": Group(_insertion),
     "highs": Group(_highs),
     "solvers": Group(_solvers),

@@ -7,6 +7,7 @@ in a row, so the certificate is just a heading and these records in preorder.
 import gzip
 import json
 import math
+import struct
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,16 +15,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdstsp.frontier import ROOT, Frontier
-from pdstsp.instance import Instance
+from pdstsp.instance import Instance, Ints
 from pdstsp.proof import checker
 from pdstsp.proof.branching import Branching
 from pdstsp.proof.first_bound import first_bound
-from pdstsp.proof.relaxation import DUAL_BITS, Pricing
-from pdstsp.proof.rows import COMB, KNAPSACK, PACKING, SMALL_SET, SUBTOUR, Row, decode
+from pdstsp.proof.relaxation import DUAL_BITS, TIME_SCALE, Pricing
+from pdstsp.proof.rows import COMB, DURATION, KNAPSACK, PACKING, SMALL_SET, SUBTOUR, Row, decode
 from pdstsp.proof.target import Target, flight_grid, tour_grid
 from pdstsp.solution import Plan
 
 _LEAF = ["leaf"]
+LEAF = gzip.compress(b'["leaf"]\n', mtime=0)
+_DURATION_UNITS = int(TIME_SCALE * 2 ** (checker.LOAD_BITS - DUAL_BITS))
+_MARK = struct.Struct("<cd")
+_RUNG, _INSERTIONS = b"r", b"i"
+"""A record that starts with one of these and a makespan is not copied into the certificate as it is."""
 
 
 class Uncertifiable(Exception):
@@ -63,7 +69,7 @@ def node_record(
                 lines.append(line)
             for vertex in in_small_sets:  # the LP's row has these degree equations subtracted
                 degrees[vertex] -= sign * dual
-            steps.append((known[row], dual))
+            steps.append((known[row], dual * _DURATION_UNITS if line[0] == "duration" else dual))
         steps.sort()
         exponent, load = -DUAL_BITS - round(math.log2(pricing.scale)), int(pricing.load_dual * 2**checker.LOAD_BITS)
         lines.append(["dual", exponent, load, degrees, [number for number, _ in steps], [dual for _, dual in steps]])
@@ -72,6 +78,17 @@ def node_record(
     if last:
         lines.append(["branch", *last] if isinstance(last, Branching) else _LEAF)
     return _compressed(lines) if checkable and held < checker.MOST_HELD else None, Numbering(count, held, known)
+
+
+def rung_record(top: float) -> bytes:
+    """For a node whose first child has the plans up to this makespan. A certificate needs only one child: the first if
+    it claims no more than this, and otherwise the second, whose steps do not rest on its plans being longer."""
+    return _MARK.pack(_RUNG, top)
+
+
+def insertions_record(refuted: float, trace: Ints | None) -> bytes:
+    """For a node that is closed since no plan at all meets this makespan. Only the first of them has the trace."""
+    return _MARK.pack(_INSERTIONS, refuted) + (b"" if trace is None else _compressed([["insertions", trace.tolist()]]))
 
 
 def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Frontier) -> Certificate:
@@ -85,36 +102,45 @@ def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Front
         "version": checker.VERSION,
         "checksum": instance.checksum,
         "bound": bound,
-        "plan": {"truck": plan.truck, "drones": plan.drones},
+        "plan": ({"trucks": plan.trucks} if instance.trucks > 1 else {"truck": plan.truck}) | {"drones": plan.drones},
         "grid": {"step": tours.step, "offsets": tours.offsets} if tours.step else None,
         "flight_step": flight_grid(instance.drone_times, makespan).step or None,
     }
     if bound > first.value:
-        pieces = [_compressed([heading]), *_records(frontier)]
+        pieces = [_compressed([heading]), *_records(frontier, bound)]
         if sum(int.from_bytes(piece[-4:], "little") for piece in pieces) >= checker.MOST_BYTES:  # gzip ends in its size
             raise Uncertifiable("The proof is longer than the checker would read.")
         return Certificate(bound, b"".join(pieces))
     exponent = math.frexp(bound)[1] - 60
-    enough = 2 * (1 + first.load_dual) * bound  # a dearer way in would close the leaf by itself
+    enough = 2 * (instance.trucks + first.load_dual) * bound  # a dearer way in would close the leaf by itself
     arrivals = _whole(np.ldexp(np.minimum(first.arrivals, enough), -exponent))
     degrees = [arrival // 2 for arrival in arrivals] if instance.symmetric else [0] * len(arrivals) + arrivals
     step = ["dual", exponent, math.ceil(first.load_dual * 2**checker.LOAD_BITS), degrees, [], []]
     return Certificate(bound, _compressed([heading, step, _LEAF] if bound else [heading]))
 
 
-def _records(frontier: Frontier) -> Iterator[bytes]:
+def _records(frontier: Frontier, bound: float) -> Iterator[bytes]:
     """An open node is a leaf: the multipliers of a node above it close it under the bound that is claimed."""
     if frontier.records is None:
         raise Uncertifiable("The proof was begun without the records that a certificate needs.")
-    waiting, leaf = [ROOT], _compressed([_LEAF])
+    for whole, _ in frontier.records.values():
+        if whole and whole[:1] == _INSERTIONS and len(whole) > _MARK.size and _MARK.unpack_from(whole)[1] >= bound:
+            yield from (whole[_MARK.size :], LEAF)
+            return
+    waiting = [ROOT]
     while waiting:
-        record, children = frontier.records.get(waiting.pop(), (leaf, ()))
+        record, children = frontier.records.get(waiting.pop(), (LEAF, ()))
         if record is None:
             raise Uncertifiable(
                 "The proof is too large to check, or rests on flights whose packing would take too long."
             )
-        waiting += reversed(children)
-        yield record
+        if record[:1] == _INSERTIONS:
+            raise Uncertifiable("Two workers expanded one subtree, and the one that closed it was not recorded.")
+        if record[:1] == _RUNG:
+            waiting.append(children[0 if bound <= _MARK.unpack(record)[1] else -1])
+        else:
+            waiting += reversed(children)
+            yield record
 
 
 @lru_cache(maxsize=8192)
@@ -130,6 +156,8 @@ def _stated(row: Row) -> tuple[list[Any], list[int], int]:
         line = ["knapsack", terms]
     elif kind == PACKING:
         line = ["packing", nodes]
+    elif kind == DURATION:
+        return ["duration", sets[0]], [], sign
     return line, [vertex for members in sets if len(members) <= SMALL_SET for vertex in members], sign
 
 

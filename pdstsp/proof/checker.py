@@ -16,12 +16,13 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate, combinations, pairwise, permutations
 from typing import Any, NamedTuple
 
 FORMAT, VERSION, LOAD_BITS = "pdstsp-certificate", 1, 36
 MOST_CUSTOMERS, MOST_PACKING_STEPS, MOST_HELD = 2500, 30_000_000, 10_000_000
+MOST_INSERTED = 320  # nodes
 MOST_LINE_BYTES, MOST_BYTES, MOST_INSTANCE_BYTES = 1 << 22, 1 << 32, 1 << 28
 MALFORMED = ArithmeticError, AttributeError, LookupError, MemoryError, RecursionError, TypeError, ValueError
 COMMON_KEYS = {"name", "labels", "coordinates", "drones", "trucks", "endurance"}
@@ -54,6 +55,7 @@ class Instance(NamedTuple):
     drones: int
     drives: list[list[float]]
     flights: list[float]  # round trips; infinity for the depot and for truck-only customers
+    trucks: int = 1
 
 
 def read_instance(text: str) -> Instance:
@@ -64,7 +66,6 @@ def read_instance(text: str) -> Instance:
     form = {key: value for key, value in pairs if value is not None}
     unknown = form.keys() - COMMON_KEYS - (MATRIX_KEYS if "truck_times" in form else MAP_KEYS)
     require(not unknown, f"unexpected key {min(unknown, default='')!r:.30}; convert it with `pdstsp-cluster generate`")
-    require(repr(form.get("trucks", 1)) == "1", "there must be one truck")
     customers = len(form.get("truck_times", form.get("coordinates", ()))) - 1
     require(1 <= customers <= MOST_CUSTOMERS, f"there must be 1 to {MOST_CUSTOMERS} customers")
     if "truck_times" in form:
@@ -82,7 +83,7 @@ def read_instance(text: str) -> Instance:
     endurance = real(form.get("endurance", 9e299))
     for node, flight in enumerate(flights):
         drives[node][node], flights[node] = 0.0, math.inf if node in grounded or flight > endurance else flight
-    return Instance(whole(form.get("drones", 1), 0, 1000), drives, flights)
+    return Instance(whole(form.get("drones", 1), 0, 1000), drives, flights, whole(form.get("trucks", 1), 1, 1000))
 
 
 def distance(a: tuple[float, float], b: tuple[float, float], metric: str) -> float:
@@ -98,16 +99,19 @@ def distance(a: tuple[float, float], b: tuple[float, float], metric: str) -> flo
 
 def checksum(instance: Instance) -> str:
     times = b"".join(struct.pack(f"<{len(row)}d", *row) for row in [*instance.drives, instance.flights])
-    return hashlib.sha256(f"{len(instance.flights) - 1},{instance.drones},".encode() + times).hexdigest()
+    fleet = f"{instance.trucks} trucks," * (instance.trucks > 1)
+    return hashlib.sha256(f"{len(instance.flights) - 1},{instance.drones},{fleet}".encode() + times).hexdigest()
 
 
 def makespan(instance: Instance, plan: dict[str, Any]) -> Fraction:
-    customers, truck, drones = len(instance.flights) - 1, plan["truck"], [trips for trips in plan["drones"] if trips]
-    served = sorted(whole(customer, 1, customers) for route in [truck, *drones] for customer in route)
+    customers, drones = len(instance.flights) - 1, [trips for trips in plan["drones"] if trips]
+    tours = plan["trucks"] if instance.trucks > 1 else [plan["truck"]]
+    served = sorted(whole(customer, 1, customers) for route in [*tours, *drones] for customer in route)
     require(served == list(range(1, customers + 1)), "the plan does not serve each customer once")
     require(len(drones) <= instance.drones, "the plan has too many drones")
+    require(len(tours) <= instance.trucks, "the plan has too many trucks")
     routes = [[instance.flights[customer] for customer in trips] for trips in drones]
-    routes.append([instance.drives[i][j] for i, j in pairwise([0, *truck, 0])])
+    routes += [[instance.drives[i][j] for i, j in pairwise([0, *tour, 0])] for tour in tours]
     require(not any(math.inf in route for route in routes), "the plan flies a truck-only customer")
     return max(sum(map(Fraction, route), Fraction()) for route in routes)
 
@@ -152,6 +156,7 @@ class Row(NamedTuple):
     sets: list[frozenset[int]]
     terms: list[tuple[int, int]]
     rhs: int
+    timed: frozenset[int] | None = None  # for a duration cut, its customers, which stand in for all of the above
 
 
 class Model:
@@ -159,11 +164,12 @@ class Model:
 
     With symmetric times the vertices are the nodes, and (i, j) for i < j counts both directions. Otherwise node i is
     the vertices i and i + nodes, and every variable (i, j), the visits too, is an edge between i and j + nodes. Either
-    way a tour is a cycle through vertex 0, and each vertex v has x(delta(v)) = 2 y[v mod nodes].
+    way a tour is a cycle through vertex 0, and each vertex v has x(delta(v)) = 2 y[v mod nodes]. y[0] counts the tours.
     """
 
     def __init__(self, instance: Instance, bound: float, grid: dict[str, Any] | None, flight_step: Any = None) -> None:
         self.drones, self.nodes = instance.drones, len(instance.flights)
+        self.trucks = min(instance.trucks, self.nodes - 1)
         self.shift = 0 if instance.drives == list(map(list, zip(*instance.drives, strict=True))) else self.nodes
         self.vertices = frozenset(range(self.nodes + self.shift))
         self.bits = 64 - math.frexp(bound)[1]  # the unit is 2 ** -bits
@@ -180,6 +186,21 @@ class Model:
     def units(self, time: float) -> int:
         return math.floor(math.ldexp(time, self.bits))  # exact, since it only changes the exponent
 
+    def paths(self, start: int, forwards: bool = True) -> list[int]:
+        """Dijkstra's shortest paths from a node, or to it. One that is too long for any tour is just too long."""
+        found, waiting = [self.longest_tour + 1] * self.nodes, set(range(self.nodes))
+        found[start] = 0
+        while waiting:
+            waiting.remove(i := min(waiting, key=found.__getitem__))
+            for j in waiting:
+                if 0 <= (time := self.drives[i][j] if forwards else self.drives[j][i]) < found[j] - found[i]:
+                    found[j] = found[i] + time
+        return found
+
+    @cached_property
+    def out_and_back(self) -> tuple[list[int], list[int]]:
+        return self.paths(0), self.paths(0, forwards=False)
+
     def on_grid(self, spacing: float, terms: Iterable[int]) -> int:
         """The most that one term for each node can add up to within the limit, given how near a grid they all lie."""
         step = self.units(spacing)
@@ -193,12 +214,14 @@ class Model:
         return not customers <= flights.keys() or sum(flights[i] for i in customers) > self.drones * self.limit
 
     def first_bounds(self) -> Bounds:
-        """Every drive that is not too long by itself. An edge is driven twice only in a tour of one customer."""
+        """Every drive that is not too long for a tour. An edge is driven twice only in a tour of one customer."""
         nodes = list(range(self.nodes))
-        bounds = [(i, i, int(i not in self.flights if i else self.must_enter(self.vertices)), 1) for i in nodes]
+        bounds = [(0, 0, int(self.must_enter(self.vertices)), self.trucks)]
+        bounds += [(i, i, int(i not in self.flights), 1) for i in nodes[1:]]
+        out, back = self.out_and_back if self.trucks > 1 else ([], [])
         for i, j in permutations(nodes, 2) if self.shift else combinations(nodes, 2):
-            if self.drives[i][j] >= 0:
-                twice = i == 0 and not self.shift and not self.must_enter(self.vertices - {j})
+            if self.drives[i][j] >= 0 and (not out or out[i] + self.drives[i][j] + back[j] <= self.longest_tour):
+                twice = i == 0 and not self.shift and (self.trucks > 1 or not self.must_enter(self.vertices - {j}))
                 bounds.append((i, j, 0, 2 if twice else 1))
         return bounds
 
@@ -228,6 +251,7 @@ class Model:
             apart = any(self.has(inner, u) & self.has(outer, v) for u, v in ((a, b), (b, a)))
             require(apart, "a tooth of a comb lacks an anchor on each side of the handle")
             require(0 not in tooth or self.must_enter(self.vertices - tooth), "a tooth could hold the whole tour")
+            require(self.trucks == 1 or 0 not in (a, b), "the depot anchors a comb, but several tours may visit it")
             terms += [(a, -2), (b, -2)]
         require(len(teeth) % 2 == 1, "a comb has an even number of teeth")
         require(sum(map(len, teeth)) == len(frozenset().union(*teeth)), "the teeth of a comb overlap")
@@ -253,6 +277,49 @@ class Model:
             require(not can_pack(flights, self.drones, self.limit), "the flights of a packing cut do fit the drones")
         return Row(1, [], [(customer, 1) for customer in customers], 1)
 
+    def duration(self, listed: list[Any]) -> Row:
+        """Each stretch of a tour within these customers, with the ways from and to the depot, fits into one tour."""
+        customers = frozenset(vertex % self.nodes for vertex in self.vertex_set(listed))
+        require(0 not in customers, "a duration cut holds the depot")
+        return Row(1, [], [], 0, customers)
+
+    def duration_coefficient(self, customers: frozenset[int], i: int, j: int) -> int:
+        """Twice the time, so that it is whole. These times the variables add up to zero or more."""
+        if (i in customers) == (j in customers):
+            return -2 * self.drives[i][j] * (i in customers)
+        way = self.out_and_back[1][j] if i in customers else self.out_and_back[0][i]
+        return self.longest_tour - 2 * (self.drives[i][j] + way)
+
+    def insertions(self, trace: list[Any]) -> None:
+        """Leave customers out of a plan and take shortest paths between the rest, and it still meets the bound. So it
+        can be built up by inserting one customer at a time. The trace must follow every way to do so to a dead end."""
+        require(self.nodes <= MOST_INSERTED, "the instance is too large for a step of insertions")
+        paths, words, placed = list(map(self.paths, range(self.nodes))), iter(trace), set()
+
+        def skip() -> None:
+            next(words, -1)
+            while next(words, -1) != -1:
+                skip()
+
+        def follow(tours: list[tuple[int, tuple[int, ...]]], spare: int) -> None:
+            customer, places = whole(next(words, None), 1, self.nodes - 1), {}
+            require(customer not in placed, "a step of insertions places a customer twice")
+            placed.add(customer)
+            if self.flights.get(customer, spare + 1) <= spare:
+                places[0] = tours, spare - self.flights[customer]
+            for k, (length, tour) in enumerate(tours):  # idle trucks are alike, and so are a tour and its reverse
+                legs = list(pairwise([0, *tour, 0]))[: 1 if len(tour) == 1 and not self.shift else None]
+                for position, (i, j) in enumerate(legs if k == 0 or tours[k - 1][1] else ()):
+                    if (longer := length + paths[i][customer] + paths[customer][j] - paths[i][j]) <= self.longest_tour:
+                        changed = longer, (*tour[:position], customer, *tour[position:])
+                        places[i or self.nodes + k] = [*tours[:k], changed, *tours[k + 1 :]], spare
+            while (place := next(words, -1)) != -1:
+                follow(*places.pop(place)) if place in places else skip()
+            require(not places, "a step of insertions leaves a place untried")
+            placed.remove(customer)
+
+        follow([(0, ())] * self.trucks, self.drones * self.limit)
+
     def branch(self, bounds: Bounds, kind: str, listed: list[Any], most: Any) -> list[tuple[Bounds | None, list[Row]]]:
         """A quantity that is whole in every plan is at most `most`, or at least one more. None stands for no plan."""
         limits = (-1, -whole(most, -(10**6), 10**6)), (1, most + 1)
@@ -269,7 +336,7 @@ class Model:
         return [(None if a > b else [*others, (i, j, a, b)] if b else others, []) for a, b in sides]
 
     def dual(self, bounds: Bounds, rows: list[Row], arguments: list[Any]) -> Bounds | None:
-        """Add to the tour's length some multiples of the drones' load and of valid rows. What comes out is a constant
+        """Add to the tours' length some multiples of the drones' load and of valid rows. What comes out is a constant
         plus a reduced cost for each variable, and must stay within `gap`. If even the best value of every variable
         exceeds that, there is no plan. Otherwise no variable can be far from its best value."""
         exponent, load, degrees, used, duals = arguments
@@ -282,14 +349,20 @@ class Model:
         potential, shift = [scaled(multiplier, -(1 << 256)) for multiplier in degrees], self.shift
         # With the -potential[i] - potential[j + shift] that every variable gets below, these are the degree equations.
         visits = [2 * (potential[i] + potential[i + shift]) for i in range(self.nodes)]
-        gap = self.longest_tour + (whole(load, 0, 1 << 256) * self.limit >> LOAD_BITS)
+        gap = self.trucks * self.longest_tour + (whole(load, 0, 1 << 256) * self.limit >> LOAD_BITS)
         for customer, flight in self.flights.items():  # the sum of flight * (1 - y) is at most drones * limit
             price = load * flight // self.drones >> LOAD_BITS
             visits[customer] -= price
             gap -= price
         weights: Counter[frozenset[int]] = Counter()
+        timed = [0] * len(bounds)
         for number, multiplier in zip(used, duals, strict=True):
-            row, multiplier = rows[whole(number, 0, len(rows) - 1)], scaled(multiplier, 0)
+            row = rows[whole(number, 0, len(rows) - 1)]
+            if row.timed is not None:
+                terms = (self.duration_coefficient(row.timed, i, j) for i, j, _, _ in bounds)
+                multiplier = whole(multiplier, 0, 1 << 256)
+                timed = [total + multiplier * term for total, term in zip(timed, terms, strict=True)]
+            multiplier = scaled(multiplier, 0)
             gap -= multiplier * row.rhs
             for node, coefficient in row.terms:
                 visits[node] -= multiplier * coefficient
@@ -313,7 +386,8 @@ class Model:
         costs = [
             (visits[i] if i == j else self.drives[i][j])
             + (twice(holders[i] & holders[j + shift]) - potential[i] - potential[j + shift])
-            for i, j, _, _ in bounds
+            + (-total >> LOAD_BITS + 1)
+            for (i, j, _, _), total in zip(bounds, timed, strict=True)
         ]
         gap -= sum(cost * entry[2 if cost > 0 else 3] for cost, entry in zip(costs, bounds, strict=True))
         left = []
@@ -328,14 +402,14 @@ class Model:
 def follow(model: Model, lines: Iterator[Any]) -> None:
     """The tree comes in preorder. A branching is followed by its lower side and then by its upper side. `held` counts
     the numbers that are kept on the way from the root, and so bounds the memory."""
-    cuts: dict[str, Any] = {name: getattr(model, name) for name in ("subtour", "comb", "knapsack", "packing")}
+    cuts = {name: getattr(model, name) for name in ("subtour", "comb", "knapsack", "packing", "duration")}
     rows: list[Row] = []
     waiting: list[tuple[int, int, Bounds | None, list[Row]]] = [(0, 0, model.first_bounds(), [])]
     while waiting:
         inherited, held, bounds, added = waiting.pop()
         rows[inherited:] = added
         for kind, *arguments in lines:
-            require(kind in ("leaf", "branch", "dual", *cuts), f"unknown step {kind!r:.30}")
+            require(kind in ("leaf", "branch", "dual", "insertions", *cuts), f"unknown step {kind!r:.30}")
             require(held < MOST_HELD, "the certificate is too large: a path holds too many cuts and branchings")
             if kind == "leaf":
                 require(bounds is None, "a leaf is not closed: its multipliers leave room for a plan within the bound")
@@ -347,9 +421,12 @@ def follow(model: Model, lines: Iterator[Any]) -> None:
                 break
             if bounds is not None and kind == "dual":
                 bounds = model.dual(bounds, rows, arguments)
+            elif bounds is not None and kind == "insertions":
+                model.insertions(*arguments)
+                bounds = None
             elif bounds is not None:
                 rows.append(row := cuts[kind](*arguments))
-                held += 10 + 2 * len(row.terms) + sum(map(len, row.sets))
+                held += 10 + 2 * len(row.terms) + sum(map(len, row.sets)) + len(row.timed or ())
         else:
             raise Rejected("the certificate ends before every branch is closed")
 

@@ -5,22 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from pdstsp.instance import Floats, Instance
+from pdstsp.proof.paths import depot_paths
+from pdstsp.proof.target import useful_trucks
 
 
 class FirstBound(NamedTuple):
     value: float
     arrivals: Floats
-    """Each node's shortest way in."""
+    """Each node's shortest way in; infinity if no tour within the bound reaches it."""
     load_dual: float
 
 
 def first_bound(instance: Instance) -> FirstBound:
-    """Each customer costs the truck at least its shortest way in, or the drones its flight. Any weighted mean of these
+    """Each customer costs the trucks at least its shortest way in, or the drones its flight. Any weighted mean of these
     two sums is a bound, and so is the quicker way to serve any one customer."""
     arrivals = np.array([np.partition(column, 1)[1] for column in instance.truck_times.T])  # the least is the diagonal
     flights = instance.drone_times[1:] if instance.drones else np.full(instance.customers, np.inf)
     loads = flights / max(instance.drones, 1)
-    bounds = {dual: np.minimum(arrivals[1:], dual * loads).sum() / (1 + dual) for dual in 2 ** np.arange(-30, 7.5, 0.5)}
-    bounds[0.0] = np.minimum(arrivals[1:] + arrivals[0], flights).max()
+    trucks = useful_trucks(instance)
+    duals = 2 ** np.arange(-30, 7.5, 0.5) * trucks
+    bounds = {dual: np.minimum(arrivals[1:], dual * loads).sum() / (trucks + dual) for dual in duals}
+    alone = np.minimum(arrivals[1:] + arrivals[0] if trucks == 1 else np.add(*depot_paths(instance))[1:], flights)
+    bounds[0.0] = alone.max()
     dual = max(bounds, key=bounds.__getitem__)
+    if trucks > 1 and not dual:
+        arrivals = np.where(np.arange(len(arrivals)) == 1 + alone.argmax(), np.inf, 0.0)
     return FirstBound(float(bounds[dual]) * (1 - 1e-9), arrivals, float(dual))

@@ -3,9 +3,12 @@
 Variable (i, i) is the visit y[i]. With symmetric times, (i, j) for i < j is an edge, and the vertices are the nodes.
 Otherwise (i, j) is an arc, and each node i is two vertices: i, which arcs leave, and i + nodes, which they enter. The
 visit is then the edge between the two, so that one undirected model and one set of cuts serve both cases.
+Several trucks are pooled: the depot's visit counts the tours.
 """
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +16,10 @@ from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.neighbours import nearest
+from pdstsp.proof.paths import depot_paths
 from pdstsp.proof.rows import Graph, graph_of
-from pdstsp.proof.target import ROUNDING, Target, flight_grid, target_below, tour_grid
+from pdstsp.proof.target import ROUNDING, Target, flight_grid, target_below, tour_grid, useful_trucks
+from pdstsp.solvers.lp import AT_LOWER
 
 OUTSIDE = -1
 """In place of a basis status: the variable is priced, but it is not in the LP."""
@@ -24,8 +29,8 @@ class Columns(NamedTuple):
     """The visits, and then every edge that has not been ruled out, by rising key i * nodes + j."""
 
     keys: NDArray[np.int32]
-    lower: NDArray[np.int8]
-    upper: NDArray[np.int8]
+    lower: NDArray[np.int16]
+    upper: NDArray[np.int16]
     status: NDArray[np.int8]
 
     def take(self, chosen: Ints | NDArray[np.bool_]) -> "Columns":
@@ -39,9 +44,14 @@ class Model:
     def __init__(self, instance: Instance, incumbent: float) -> None:
         self.instance, self.nodes = instance, instance.customers + 1
         self.vertices = self.nodes * (1 if instance.symmetric else 2)
+        self.trucks = useful_trucks(instance)
         self.near = nearest(instance.truck_times, 24)
         self._grids = tour_grid(instance.truck_times, incumbent), flight_grid(instance.drone_times, incumbent)
         self._target = incumbent, target_below(instance, incumbent, *self._grids)
+
+    @cached_property
+    def depot_paths(self) -> tuple[Floats, Floats]:
+        return depot_paths(self.instance)
 
     def target(self, incumbent: float) -> Target:
         if incumbent != self._target[0]:
@@ -65,14 +75,15 @@ class Model:
         place = self.nodes + int(np.searchsorted(columns.keys[self.nodes :], key))
         return place if place < len(columns.keys) and columns.keys[place] == key else None
 
-    def all_columns(self, target: Target, tour: list[int]) -> Columns:
-        """The LP starts with the edges to near neighbours and those of a tour."""
+    def all_columns(self, target: Target, tours: Sequence[Sequence[int]]) -> Columns:
+        """The LP starts with the edges to near neighbours and those of some tours."""
         nodes, times = self.nodes, self.instance.truck_times
         usable = times <= target.makespan * (1 + ROUNDING)
         usable &= ~np.tri(nodes, dtype=bool) if self.instance.symmetric else ~np.eye(nodes, dtype=bool)
         keys = np.concatenate([np.arange(nodes) * (nodes + 1), np.flatnonzero(usable)]).astype(np.int32)
         chosen = np.eye(nodes, dtype=bool)
-        chosen[[0, *tour], [*tour, 0]] = True
+        for tour in tours:
+            chosen[[0, *tour], [*tour, 0]] = True
         if self.instance.symmetric:
             chosen[np.arange(nodes)[:, None], self.near[:, :6]] = True
             chosen |= chosen.T
@@ -81,23 +92,34 @@ class Model:
             chosen[np.arange(nodes)[:, None], np.argpartition(times, count, axis=1)[:, : count + 1]] = True
             chosen[np.argpartition(times, count, axis=0)[: count + 1], np.arange(nodes)] = True
         upper = 1 + ((keys > 0) & (keys < nodes) & (self.instance.symmetric and target.short_tours))
+        upper[0] = self.trucks
         status = np.where(chosen.ravel()[keys], 0, OUTSIDE)
-        return Columns(keys, np.zeros(len(keys), np.int8), upper.astype(np.int8), status.astype(np.int8))
+        return Columns(keys, np.zeros(len(keys), np.int16), upper.astype(np.int16), status.astype(np.int8))
 
-    def tour(self, keys: NDArray[np.int32]) -> list[int]:
-        """The customers on the depot's cycle among these edges."""
+    def within_reach(self, columns: Columns, target: Target) -> Columns:
+        """Without the drives that are too far from the depot to be on any one tour."""
+        (tails, heads), (out, back) = np.divmod(columns.keys, self.nodes), self.depot_paths
+        too_far = (out[tails] + self.times(columns.keys) + back[heads] > target.reach) & (tails != heads)
+        columns = columns._replace(upper=np.where(too_far, columns.lower, columns.upper))
+        return columns.take(~too_far | (columns.status > AT_LOWER) | (columns.lower > 0))
+
+    def tours(self, keys: NDArray[np.int32]) -> list[list[int]]:
+        """The customers on each of the depot's cycles among these edges."""
         onward: dict[int, list[int]] = {0: []}
         for key in keys.tolist():
             tail, head = divmod(key, self.nodes)
             onward.setdefault(tail, []).append(head)
             if self.instance.symmetric:
                 onward.setdefault(head, []).append(tail)
-        tour = [0]
-        while ways := onward.pop(tour[-1], None):
-            tour += [node for node in ways if node in onward][:1]
-        return tour[1:]
+        tours = []
+        for first in onward.pop(0):
+            if first in onward:
+                tours.append(tour := [first])
+                while ways := onward.pop(tour[-1], None):
+                    tour += [node for node in ways if node in onward][:1]
+        return tours
 
 
 def lp_scale(target: Target) -> float:
     """The power of two that brings the target near 10,000, so that a solver's tolerances suit any unit of time."""
-    return 2.0 ** (14 - math.frexp(target.makespan)[1])
+    return 2.0 ** (14 - math.frexp(target.makespan * target.trucks)[1])

@@ -1,14 +1,16 @@
 """Work on one node of the branch-and-cut tree: cut and price, and then close it or choose its branching."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from pdstsp.context import Context
-from pdstsp.instance import Floats
-from pdstsp.proof.branching import VISITS, Branching, Choice, any_choice, choose
+from pdstsp.instance import Floats, Ints
+from pdstsp.proof.branching import VARIABLE, VISITS, Branching, Choice, any_choice, choose
 from pdstsp.proof.drone_cuts import packing_cut
+from pdstsp.proof.durations import duration_row
 from pdstsp.proof.relaxation import Pricing, Relaxation, State
 from pdstsp.proof.rounding import Fractional
 from pdstsp.proof.rows import Row
@@ -16,7 +18,7 @@ from pdstsp.proof.separation import Separator
 from pdstsp.proof.target import MARGIN, Target
 from pdstsp.solution import drives
 from pdstsp.solvers.lp import Outcome
-from pdstsp.split.plans import EFFORT, fly_the_rest
+from pdstsp.split.plans import EFFORT, fly_beside
 
 _ITERATIONS = 2000
 """Simplex steps between two looks at the clock."""
@@ -47,10 +49,16 @@ class Evaluation(NamedTuple):
 
 class NodeSolver:
     def __init__(
-        self, relaxation: Relaxation, separator: Separator, context: Context, interrupted: Callable[[], bool]
+        self,
+        relaxation: Relaxation,
+        separator: Separator,
+        context: Context,
+        interrupted: Callable[[], bool],
+        ceiling: float,
     ) -> None:
+        """The node looks for plans below the incumbent and below the ceiling."""
         self._relaxation, self._separator, self._context = relaxation, separator, context
-        self._interrupted = interrupted
+        self._interrupted, self._ceiling = interrupted, ceiling
         self.latest: Fractional | None = None
 
     def evaluate(self, history: list[float], cold: bool, attempts: int) -> Evaluation:
@@ -58,7 +66,7 @@ class NodeSolver:
         parent's LP, and so has more cuts to find. `attempts` counts earlier postponements."""
         relaxation, model, pricings = self._relaxation, self._relaxation.model, list[Pricing]()
         while True:
-            relaxation.load(target := model.target(self._context.makespan))
+            relaxation.load(target := self._target())
             values, cuts = self._cut(history, *(_COLD_STALL if cold else _STALL))
             pricing = relaxation.price()
             self._separator.remember(pricing.rows)
@@ -76,10 +84,12 @@ class NodeSolver:
                 choice, settled = choose(relaxation, pricing, values, point) or any_choice(relaxation), True
             elif not cuts:
                 cuts, choice = self._tour_found(values, attempts)
-                settled = not cuts and not missing and target is model.target(self._context.makespan)
+                settled = not cuts and not missing and target is self._target()
                 if choice is None:  # it counts only if the node is settled
                     choice = any_choice(relaxation)
-                elif choice.branching.row(0) in relaxation.rows:  # this is the side that the doubt was left on
+                elif (
+                    choice.branching.kind == VISITS and choice.branching.row(0) in relaxation.rows
+                ):  # the doubtful side
                     by_load = relaxation.price_flights(choice.branching.row(0), choice.branching.members)
                     pricings.append(by_load)
                     choice, bound = None, max(bound, target.bound(by_load.total, by_load.load_dual))
@@ -97,6 +107,9 @@ class NodeSolver:
             if leaving:
                 state = relaxation.state()
                 return Evaluation(pricings, target, bound, state, choice if settled else None, settled and not choice)
+
+    def _target(self) -> Target:
+        return self._relaxation.model.target(min(self._context.makespan, self._ceiling))
 
     def _cut(self, history: list[float], window: int, share: float) -> tuple[Floats | None, list[Row]]:
         """A few rounds. Returns the LP's optimum, if it has one below the cutoff, and the cuts that it violates."""
@@ -121,17 +134,34 @@ class NodeSolver:
         """Pack the flights that the tour leaves, and offer the plan. If they do not fit the target, cut them off. If
         that cannot be decided, branch on whether they are all flown, so that the doubt holds up nothing else."""
         relaxation, model, context = self._relaxation, self._relaxation.model, self._context
-        tour = model.tour(relaxation.keys[model.nodes :][values[model.nodes :] > 0.5])
+        driven = model.nodes + np.flatnonzero(values[model.nodes :] > 0.5)
+        tours = model.tours(relaxation.keys[driven])
         cutoff = min(context.makespan, relaxation.target.flying * (1 + MARGIN))
         effort = int(EFFORT * min(4 ** min(attempts, 3), 1 + 20 * context.remaining()))
-        plan, decided = fly_the_rest(model.instance, tour, cutoff, effort)
+        plan, decided = fly_beside(model.instance, tours, cutoff, effort)
         context.offer(plan)
-        target, flown = model.target(context.makespan), np.setdiff1d(np.arange(1, model.nodes), tour)
-        if target is not relaxation.target or drives(model.instance, tour).sum() > target.makespan:
+        target, flown = self._target(), np.setdiff1d(np.arange(1, model.nodes), list(chain(*tours)))
+        if target is not relaxation.target:
             return [], None
+        if self._length(longest := max(plan.trucks, key=self._length)) > target.makespan:
+            return self._too_long(np.array(longest), driven, values) if model.trucks > 1 else ([], None)
         if decided:
             return [packing_cut(model.instance, target, flown)], None
         return [], Choice(Branching(VISITS, tuple(flown.tolist()), 0), (target.makespan, 0.0))
+
+    def _length(self, tour: Sequence[int]) -> float:
+        return float(drives(self._relaxation.model.instance, tour).sum())
+
+    def _too_long(self, tour: Ints, driven: Ints, values: Floats) -> tuple[list[Row], Choice | None]:
+        """Its duration cut may be violated by less than the solver's tolerance. Then branch on one of its drives."""
+        relaxation, nodes = self._relaxation, self._relaxation.model.nodes
+        if (cut := duration_row(relaxation.model, tour)) not in relaxation.rows:
+            return [cut], None
+        ends = np.column_stack(np.divmod(relaxation.keys[driven], nodes))
+        lower = relaxation.columns.lower[relaxation.in_lp[driven]]
+        for place in np.flatnonzero(np.isin(ends, tour).any(axis=1) & (lower < values[driven] - 0.5))[:1]:
+            return [], Choice(Branching(VARIABLE, tuple(ends[place].tolist()), int(lower[place])))
+        return [], None
 
 
 def _is_whole(values: Floats) -> bool:

@@ -7,6 +7,7 @@ to either encoding after a release must raise the version of saved trees.
 
 import heapq
 import json
+import math
 import secrets
 import zlib
 from collections import deque
@@ -20,9 +21,10 @@ from pdstsp.context import SliceContext
 from pdstsp.frontier import Expansion, Grant, Subproblem
 from pdstsp.instance import Instance, Ints
 from pdstsp.proof.branching import VARIABLE, Branching, restricted
-from pdstsp.proof.certificate import Numbering, node_record
+from pdstsp.proof.certificate import LEAF, Numbering, insertions_record, node_record, rung_record
 from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.first_bound import first_bound
+from pdstsp.proof.ladder import Inserter, next_ceiling
 from pdstsp.proof.model import OUTSIDE, Model
 from pdstsp.proof.node import Evaluation, NodeSolver
 from pdstsp.proof.relaxation import Relaxation, State
@@ -30,6 +32,7 @@ from pdstsp.proof.root_state import from_bytes, to_bytes
 from pdstsp.proof.rounding import Fractional, rounded
 from pdstsp.proof.rows import Row
 from pdstsp.proof.separation import Separator
+from pdstsp.proof.target import MARGIN, Target
 from pdstsp.solvers.lp import LinearProgram
 
 _NODE_SECONDS = 1.5
@@ -37,6 +40,7 @@ _NODE_SECONDS = 1.5
 _CACHE_BYTES = 200 << 20
 _LEAST_MAKESPAN = 1e-200
 """Scaling a smaller one for the LP would overflow."""
+_LADDER = 0.0
 
 
 class _Step(NamedTuple):
@@ -56,6 +60,8 @@ class _Node(NamedTuple):
     """The steps of the path that the state has yet to take."""
     history: list[float]
     cold: bool = True
+    ceiling: float = math.inf
+    """The node's plans are better than this. A fleet's root has the one child _LADDER, which makes the rungs."""
 
 
 class Prover:
@@ -67,6 +73,7 @@ class Prover:
         self._grant, self._worked = Grant((), 0.0, None), 0.0
         self._shared: bytes | None = None
         self._root: tuple[State, dict[Row, int]] | None = None
+        self._separators: dict[float, Separator] = {}
         self._cache: dict[int, _Node] = {}
         self._cached_bytes, self._numbers = 0, count(0, -1)
         self._latest: Fractional | None = None
@@ -87,8 +94,15 @@ class Prover:
         return Model(self._instance, self._context.makespan)
 
     @cached_property
-    def _separator(self) -> Separator:
-        return Separator(self._model, int(self._context.rng.integers(2**63)))
+    def _inserter(self) -> Inserter:
+        return Inserter(self._model)
+
+    def _separator(self, ceiling: float) -> Separator:
+        """A cut that was found below one ceiling need not hold below a higher one."""
+        if ceiling not in self._separators:
+            self._separators[ceiling] = Separator(self._model, int(self._context.rng.integers(2**63)))
+            self._separators = dict(list(self._separators.items())[-3:])
+        return self._separators[ceiling]
 
     def work(self) -> bool:
         """Expand one node. Returns False at once if there is none for this worker just now."""
@@ -138,16 +152,22 @@ class Prover:
             self._held, (0.0 if self._grant.depth_first else subproblem.rank, next(self._numbers), subproblem)
         )
 
+    def _target(self, node: _Node) -> Target:
+        return self._model.target(min(self._context.makespan, node.ceiling))
+
     def _evaluate(self, subproblem: Subproblem, node: _Node, state: State | None, until: float) -> Evaluation | None:
-        context, target = self._context, self._model.target(self._context.makespan)
+        context, target = self._context, self._target(node)
         if state is None or subproblem.bound >= target.makespan:
             return Evaluation([], target, target.makespan)
+        if self._model.trucks > 1:
+            state = state._replace(columns=self._model.within_reach(state.columns, target))
 
         def interrupted() -> bool:
             return context.should_stop() or context.elapsed() > until
 
         def on(lp: LinearProgram) -> Evaluation:
-            solver = NodeSolver(Relaxation(self._model, lp, state), self._separator, context, interrupted)
+            relaxation, separator = Relaxation(self._model, lp, state), self._separator(node.ceiling)
+            solver = NodeSolver(relaxation, separator, context, interrupted, node.ceiling)
             done = solver.evaluate(node.history, node.cold, node.attempts)
             self._latest = solver.latest or self._latest
             return done
@@ -157,20 +177,31 @@ class Prover:
 
     def _expand(self, subproblem: Subproblem, until: float) -> Expansion | None:
         node, state = self._restored(subproblem)
+        if node.ceiling == _LADDER:
+            return self._climb(subproblem, node)
+        if self._model.trucks > 1 and (refuted := self._refute(subproblem, node)):
+            return refuted
         if (done := self._evaluate(subproblem, node, state, until)) is None:
             return None
-        record, numbering = None, node.numbering
+        record, numbering, cutoff = None, node.numbering, done.target.makespan
+        is_root = not node.path and node.ceiling == math.inf
+        climbs = is_root and self._model.trucks > 1 and (done.choice is not None or done.postponed)
+        if node.ceiling < math.inf:  # the node has no plans above its ceiling
+            cutoff = self._cutoff()
         if self._context.certify:
-            last = done.choice.branching if done.choice else done.state is None
+            last = done.choice.branching if done.choice and not climbs else done.state is None
             record, numbering = node_record(self._instance, done.target, done.pricings, numbering, last)
         if done.state is None:
-            return Expansion(subproblem.id, (), done.target.makespan, None, record)
+            return Expansion(subproblem.id, (), cutoff, None, record)
         known = numbering.known
         numbering = numbering._replace(known={row: known[row] for row in done.state.rows if row in known})
-        bound, onward = max(subproblem.bound, done.bound), _Node(node.path, 0, done.state, numbering, (), [])
-        if done.choice is None:
+        bound = max(subproblem.bound, done.bound)
+        onward = _Node(node.path, 0, done.state, numbering, (), [], ceiling=node.ceiling)
+        if climbs:
+            children = [self._child(onward._replace(ceiling=_LADDER), bound, bound)]
+        elif done.choice is None:
             attempts = node.attempts + done.postponed
-            rank = bound + attempts * done.target.makespan
+            rank = bound + attempts * cutoff
             children = [
                 self._child(onward._replace(attempts=attempts, history=node.history, cold=node.cold), bound, rank)
             ]
@@ -183,12 +214,46 @@ class Prover:
                     path=(*node.path, step), numbering=counted, pending=(step,), history=[], cold=False
                 )
                 children.append(self._child(child, bound, bound + estimate / 100))  # the bound first
-        shared = None if node.path else to_bytes(done.state, numbering.known)
-        return Expansion(subproblem.id, tuple(children), done.target.makespan, shared, record)
+        shared = to_bytes(done.state, numbering.known) if is_root else None
+        return Expansion(subproblem.id, tuple(children), cutoff, shared, record)
+
+    def _cutoff(self) -> float:
+        """Read after a node's target, it is never above that target unless the ceiling set it."""
+        return self._context.makespan * (1 - MARGIN)
+
+    def _climb(self, subproblem: Subproblem, node: _Node) -> Expansion:
+        """The next rung, and the rest of the ladder."""
+        incumbent, bound = self._context.makespan, subproblem.bound
+        target, record = self._model.target(incumbent), None
+        if bound >= target.makespan:
+            return Expansion(subproblem.id, (), target.makespan, None, LEAF if self._context.certify else None)
+        ceiling = next_ceiling(bound, incumbent, target)
+        top = self._model.target(ceiling).makespan
+        children = [self._child(node._replace(ceiling=ceiling, history=[]), bound, bound)]
+        if ceiling < incumbent:
+            children.append(self._child(node, top, top * (1 + MARGIN)))
+        if self._context.certify:
+            record = rung_record(top)
+        return Expansion(subproblem.id, tuple(children), target.makespan, None, record)
+
+    def _refute(self, subproblem: Subproblem, node: _Node) -> Expansion | None:
+        """Close a node by insertion, which needs none of its branchings."""
+        context, inserter, target, cutoff = self._context, self._inserter, self._target(node), self._cutoff()
+        if subproblem.bound >= target.makespan:
+            return None
+        deadline = context.elapsed() + 2 * _NODE_SECONDS
+        trace = inserter.refute(
+            target, node.ceiling == math.inf, lambda: context.should_stop() or context.elapsed() > deadline
+        )
+        if inserter.refuted < target.makespan:
+            return None
+        record = insertions_record(inserter.refuted, trace) if context.certify else None
+        return Expansion(subproblem.id, (), cutoff, None, record)
 
     def _child(self, node: _Node, bound: float, rank: float) -> Subproblem:
         steps = [[*step.branching, step.side, step.number] for step in node.path]
-        data = zlib.compress(json.dumps([*node.numbering[:2], node.attempts, steps]).encode(), 1)
+        ceiling = [node.ceiling] * (node.ceiling < math.inf)
+        data = zlib.compress(json.dumps([*node.numbering[:2], node.attempts, steps, *ceiling]).encode(), 1)
         child = Subproblem(1 + secrets.randbits(62), bound, rank, data)
         self._cache[child.id] = node
         self._cached_bytes += _size(node)
@@ -205,14 +270,16 @@ class Prover:
             if self._root is None:
                 assert self._shared is not None
                 self._root = from_bytes(self._shared)
-                self._separator.remember(self._root[0].rows)
-            rows, held, attempts, listed = json.loads(zlib.decompress(subproblem.data))
+                self._separator(math.inf).remember(self._root[0].rows)
+            rows, held, attempts, listed, *ceiling = json.loads(zlib.decompress(subproblem.data))
             steps = tuple(_Step(Branching(kind, tuple(of), most), *place) for kind, of, most, *place in listed)
-            node = _Node(steps, attempts, self._root[0], Numbering(rows, held, self._root[1]), steps, [])
+            node = _Node(
+                steps, attempts, self._root[0], Numbering(rows, held, self._root[1]), steps, [], True, *ceiling
+            )
         else:
             target, plan = self._model.target(self._context.makespan), self._context.incumbent
             assert plan is not None
-            columns = self._model.all_columns(target, list(plan.truck))
+            columns = self._model.all_columns(target, plan.trucks)
             node = _Node((), 0, State(columns, [], None), Numbering(0, 0, {}), (), [])
         state: State | None = node.state
         for step in node.pending:
@@ -225,4 +292,4 @@ class Prover:
 
 def _size(node: _Node) -> int:
     """Roughly. Siblings share their state, and most rows are their parent's."""
-    return 4 * len(node.state.columns.keys) + 100 * len(node.state.rows) + 2000
+    return 5 * len(node.state.columns.keys) + 100 * len(node.state.rows) + 2000

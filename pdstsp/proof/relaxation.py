@@ -6,21 +6,23 @@ are in the LP. `price` makes up for the rest, and for the solver's tolerances.
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from pdstsp.instance import Floats, Ints
+from pdstsp.proof import durations
 from pdstsp.proof import rows as row_words
 from pdstsp.proof.checker import LOAD_BITS
 from pdstsp.proof.lookahead import Solved
 from pdstsp.proof.model import OUTSIDE, Columns, Model, lp_scale
-from pdstsp.proof.rows import BRANCH, KIND, RHS, Row, joined, starts_of
+from pdstsp.proof.rows import BRANCH, DURATION, KIND, RHS, Row, joined, starts_of
 from pdstsp.proof.target import ROUNDING, Target
 from pdstsp.solvers.lp import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Rows, Statuses, stacked
 
-_LOAD_SCALE = 1 / 64
-"""Brings the load row's coefficients near those of the other rows."""
+TIME_SCALE = 1 / 64
+"""Brings the coefficients of the load and of duration cuts near those of the other rows."""
 DUAL_BITS = 22
 """Multipliers are rounded to this many binary places, so that a certificate can state them exactly."""
 
@@ -64,13 +66,13 @@ class Relaxation:
 
     @property
     def cutoff(self) -> float:
-        return self.target.truck * self.scale
+        return self.target.driving * self.scale
 
     def load(self, target: Target) -> None:
         """Give the solver the present columns, rows, bounds and target."""
         model, nodes = self.model, self.model.nodes
         self.target, self.scale = target, lp_scale(target)
-        self.columns.lower[:nodes] |= target.driven
+        np.maximum(self.columns.lower[:nodes], target.driven, out=self.columns.lower[:nodes])
         self.in_lp = np.flatnonzero(self.columns.status != OUTSIDE)
         self.keys, lower, upper, status = self.columns.take(self.in_lp)
         self._graph = graph = model.graph(self.keys)
@@ -80,9 +82,9 @@ class Relaxation:
         values = np.where(edges < nodes, -1.0, 1.0)
         if model.instance.symmetric:
             edges, values, ends = np.insert(edges, ends, visits), np.insert(values, ends, -2.0), ends + visits + 1
-        loads, cuts = target.loads * (self.scale * _LOAD_SCALE), self.written(self.rows)
+        loads, cuts = target.loads * (self.scale * TIME_SCALE), self.written(self.rows)
         size = len(edges) + nodes
-        least = loads.sum() - target.flying * self.scale * _LOAD_SCALE
+        least = loads.sum() - target.flying * self.scale * TIME_SCALE
         matrix = Rows(
             np.concatenate([[0], ends, cuts.starts + size]).astype(np.int32),
             np.concatenate([edges, np.arange(nodes, dtype=np.int32), cuts.columns]),
@@ -98,6 +100,18 @@ class Relaxation:
         self.lp.load(costs, lower.astype(float), np.maximum(lower, upper).astype(float), matrix, basis)
 
     def written(self, rows: list[Row]) -> Rows:
+        if self.model.trucks == 1 or not rows:
+            return self._counting_rows(rows)
+        runs = groupby(rows, durations.is_duration)
+        return stacked([(self._duration_rows if timed else self._counting_rows)(list(run)) for timed, run in runs])
+
+    def _duration_rows(self, rows: list[Row]) -> Rows:
+        lines = durations.coefficients(self.model, self.target, rows, self.keys) * (self.scale * TIME_SCALE)
+        row, column = np.nonzero(lines)
+        starts, sides = np.searchsorted(row, np.arange(len(rows) + 1)).astype(np.int32), np.zeros(len(rows))
+        return Rows(starts, column.astype(np.int32), lines[row, column], sides, sides + np.inf)
+
+    def _counting_rows(self, rows: list[Row]) -> Rows:
         words, size = joined(rows), 128 * len(rows) + 4 * len(self.keys)
         starts, ends = starts_of(words), np.zeros(len(rows) + 1, np.int32)
         while True:
@@ -138,7 +152,7 @@ class Relaxation:
     def price_flights(self, all_flown: Row, customers: Sequence[int]) -> Pricing:
         """For a node whose branching has all these customers flown: multipliers that bound it by their mean load."""
         duals = np.zeros(self.first_row + len(self.rows))
-        duals[self.model.vertices] = 2.0**26 / _LOAD_SCALE
+        duals[self.model.vertices] = 2.0**26 / TIME_SCALE
         duals[self.first_row + self.rows.index(all_flown)] = (
             2.0**26 * self.scale * self.target.loads[list(customers)].max()
         )
@@ -146,7 +160,7 @@ class Relaxation:
 
     def _priced(self, duals: Floats) -> Pricing:
         model, target, nodes, scale = self.model, self.target, self.model.nodes, self.scale
-        load_dual = max(float(_rounded(duals * _LOAD_SCALE, LOAD_BITS)[model.vertices]), 0.0)
+        load_dual = max(float(_rounded(duals * TIME_SCALE, LOAD_BITS)[model.vertices]), 0.0)
         duals = _rounded(duals, DUAL_BITS)
         degree_duals, binding = duals[: model.vertices], np.flatnonzero(duals[self.first_row :] > 0)
         rows, row_duals = [self.rows[k] for k in binding.tolist()], duals[self.first_row + binding]
@@ -159,12 +173,17 @@ class Relaxation:
         costs[:nodes] -= load_dual * scale * target.loads
         words = joined(rows)
         starts = starts_of(words)
-        row_words.subtract_rows(words, starts, self._all_edges, nodes, row_duals, costs)
+        counting = words[starts + KIND] != DURATION
+        row_words.subtract_rows(words, starts[counting], self._all_edges, nodes, row_duals[counting], costs)
+        timed = np.flatnonzero(~counting)
+        for some in np.array_split(timed, len(timed) * len(keys) // 2**21 + 1) if len(timed) else ():
+            lines = durations.coefficients(model, target, [rows[k] for k in some], keys)
+            costs -= (row_duals[some] * (scale * TIME_SCALE)) @ lines
         terms = costs * np.where(costs < 0, upper, lower)
         flights, sides = load_dual * scale * target.loads.sum(), words[starts + RHS] * row_duals
         magnitude = np.abs(terms).sum() + flights + np.abs(sides).sum() + 64 * (np.abs(duals).sum() + load_dual * 2**14)
         total = float(terms.sum() + flights + sides.sum() - 1e-14 * magnitude) / scale
-        gap = (target.truck + load_dual * target.flying - total * (1 - ROUNDING)) * scale
+        gap = (target.driving + load_dual * target.flying - total * (1 - ROUNDING)) * scale
         return Pricing(degree_duals, load_dual, rows, row_duals, scale, costs, total, gap)
 
     def solved(self, values: Floats, pricing: Pricing, free_rows: Rows) -> Solved:

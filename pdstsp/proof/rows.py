@@ -6,6 +6,7 @@ Every cut, and every branching on more than one variable, has the form
 
 and is held as 32-bit words: the header below, then (node, coefficient) for each term, then each set's size and
 vertices. Such a row does not depend on the edges that an LP has, and as `bytes` it can be hashed, joined and stored.
+A duration cut is held in the same way, but has coefficients of its own, which the kernels here do not know.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,7 +23,7 @@ Words = NDArray[np.int32]
 Indices = NDArray[np.uint32]
 
 LENGTH, KIND, SIGN, RHS, TERMS, SETS, HEADER = range(7)
-SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH = range(5)
+SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH, DURATION = range(6)
 SMALL_SET = 6
 """A set of up to this size is written as 2 y(S) - 2 x(inside S). By the degree equations that is x(delta(S)), and it
 has fewer entries."""

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.proof import combs
+from pdstsp.proof import combs, durations
 from pdstsp.proof.drone_cuts import knapsack_cuts, pattern_cut
 from pdstsp.proof.flows import ZERO
 from pdstsp.proof.model import Model
-from pdstsp.proof.rows import BRANCH, KIND, Row, Words, joined, picked, slacks, starts_of
+from pdstsp.proof.rows import BRANCH, COMB, HEADER, KIND, Row, Words, joined, picked, slacks, starts_of
 from pdstsp.proof.subtours import Point, hosts, on_nodes, violated_subtours
 from pdstsp.proof.target import Target
 from pdstsp.solvers.lp import LinearProgram
 
 _MOST_CUTS, _POOL, _FEW_FLIGHTS = 150, 3000, 4
+_MOST_DURATIONS, _DURATION_POOL = 10, 100
 _ENOUGH, _PLENTY = 5, 80
 """With enough subtour and pool cuts, no others are looked for. The search for combs ends when there are plenty."""
 _SHRINKINGS, _MERGED = 8, 0.5
@@ -30,14 +31,16 @@ class Separator:
         self._comb, self._out = combs.new_comb(model.vertices), np.empty(400 * model.vertices + 10_000, np.int32)
         self._pool: dict[Row, None] = {}
         """Cuts that have been binding, the latest last."""
+        self._durations: dict[Row, None] = {}
         self._pool_words: Words | None = None
         self._patterns: list[Ints] = []
 
     def remember(self, cuts: Iterable[Row]) -> None:
         for cut in cuts:
             if cut[4 * KIND] != BRANCH:
-                self._pool.pop(cut, None)
-                self._pool[cut] = None
+                pool = self._durations if durations.is_duration(cut) else self._pool
+                pool.pop(cut, None)
+                pool[cut] = None
         if len(self._pool) > _POOL * 1.2:
             self._pool = dict.fromkeys(list(self._pool)[-_POOL:])
         self._pool_words = None
@@ -63,6 +66,8 @@ class Separator:
         if self._pool_words is None:
             self._pool_words = joined(self._pool)
         found |= self._violated(self._pool_words, point)
+        if model.trucks > 1:
+            found |= self._too_long(keys[values > ZERO], values[values > ZERO], target, point)
         if len(found) < _ENOUGH:
             words = joined(present)
             found |= self._violated(out[: combs.tighten(point, self._comb, words, starts_of(words), out, 0)], point)
@@ -83,8 +88,17 @@ class Separator:
             return pattern_cut(self._model.instance, target, visits, lp, self._patterns)
         return []
 
+    def _too_long(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> dict[Row, float]:
+        self._durations = dict.fromkeys(list(self._durations)[-_DURATION_POOL:])
+        rows = [*self._durations, *durations.candidate_cuts(self._model, target, keys, values, point.host)]
+        slack = durations.coefficients(self._model, target, rows, keys) @ values / target.reach
+        worst = np.argsort(slack)[:_MOST_DURATIONS].tolist()
+        return {rows[k]: 2 * float(slack[k]) for k in worst if slack[k] < -durations.VIOLATION}
+
     def _violated(self, words: Words, point: Point) -> dict[Row, float]:
         starts = starts_of(words)
+        if self._model.trucks > 1:  # a comb's anchors must be visited once at most; the depot would be its first
+            starts = starts[(words[starts + KIND] != COMB) | (words[starts + HEADER] != 0)]
         slack = slacks(words, starts, point.graph, point.nodes, point.values)
         violated = slack < -combs.VIOLATION / 2
         return dict(zip(picked(words, starts[violated]), slack[violated].tolist(), strict=True))

@@ -44,10 +44,22 @@ class Target:
     """Flight time per drone; zero for those who must be driven."""
     driven: np.ndarray
     """The customers who must be driven, and the depot if the truck must leave it."""
+    trucks: int = 1
 
     @property
     def truck(self) -> float:
+        """The longest that one tour can be."""
         return self.grid.floor(self.makespan)
+
+    @property
+    def reach(self) -> float:
+        """The same, with enough to spare for the rounding of a shortest path."""
+        return self.truck + 10 * ROUNDING * self.makespan
+
+    @property
+    def driving(self) -> float:
+        """The longest that all the tours can be together."""
+        return self.trucks * self.truck
 
     @property
     def shares(self) -> Floats:
@@ -60,11 +72,12 @@ class Target:
     def short_tours(self) -> bool:
         """Whether a tour of one customer may do. It uses an edge twice."""
         shares = self.shares
-        return bool(shares.sum() - shares.max() <= 1)
+        return self.trucks > 1 or bool(shares.sum() - shares.max() <= 1)
 
     def bound(self, total: float, weight: float) -> float:
-        """Given that truck time + weight * mean drone load >= total, the largest makespan, up to the target, that no
-        plan reaches. Both terms are at most the makespan, and the first lies on the grid."""
+        """Given that all driving + weight * mean drone load >= total, the largest makespan, up to the target, that no
+        plan reaches. The load and the longest tour are at most the makespan, and that tour lies on the grid."""
+        total, weight = total / self.trucks, weight / self.trucks
         bound = total / (1 + weight)
         if self.grid.step and 0 < bound < self.makespan:
             truck = self.grid.floor(bound)
@@ -74,12 +87,16 @@ class Target:
         return min(bound * (1 - ROUNDING), self.makespan)
 
 
+def useful_trucks(instance: Instance) -> int:
+    return min(instance.trucks, instance.customers)
+
+
 def target_below(instance: Instance, incumbent: float, grid: Grid, flights: Grid = _NO_GRID) -> Target:
     makespan = incumbent * (1 - MARGIN)
     driven = (instance.drone_times > makespan * (1 + ROUNDING)) | (instance.drones == 0)
     loads = np.where(driven, 0.0, instance.drone_times) / max(instance.drones, 1)
     driven[0] = driven[1:].any() or loads.sum() > makespan * (1 + ROUNDING)
-    return Target(makespan, grid, flights.floor(makespan), loads, driven)
+    return Target(makespan, grid, flights.floor(makespan), loads, driven, useful_trucks(instance))
 
 
 def tour_grid(times: Floats, longest: float) -> Grid:

@@ -27,7 +27,7 @@ _SWEEPS, _TILT = 2, 0.5
 _PATIENCE = 3
 """Crossing ends after this many generations without a change."""
 _ADAPT = 0.05
-_KEEPW = 1
+"""How fast a generation shifts the guide's weight towards the vehicle that is late in most members."""
 _NO_CUSTOMERS = np.zeros(1, np.int64)
 
 
@@ -58,7 +58,7 @@ class Annealer:
         ]
 
     def run(self, truck: Ints, length: float, heat: float) -> Iterator[bool]:
-        """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget would end first."""
+        """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget is short."""
         context, walk, iterations = self._context, self._walk, int(length * self._instance.customers) + 1
         read_tour(self._problem, walk.route, np.concatenate((_NO_CUSTOMERS, truck)), len(truck) + 1)
         unit, cooling = max(context.makespan / len(walk.tour), 1e-300), (_COLD / heat) ** (1 / iterations)
@@ -92,8 +92,7 @@ class Annealer:
             odds = weight / (1 - weight) * math.exp(_ADAPT * (late - 0.5))
             weight = min(max(odds / (1 + odds), 0.005), 0.98)
             yield False
-        if _KEEPW:
-            self._weight = weight
+        self._weight = weight
 
     def share(self, elite: Found) -> None:
         if elite.makespan < math.inf:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pdstsp.context import SliceContext
-from pdstsp.instance import Instance, Ints
+from pdstsp.instance import Ints
 from pdstsp.search.annealer import Annealer, Found
 
 _SIZE, _GROWTH, _LARGEST = 24, 1.3, 200
@@ -23,11 +23,9 @@ _HALL = 30
 _WARM, _COOL = 0.2, 0.1
 """The first temperature, in mean legs, for a founder and for an elite."""
 _SHARP, _HALL_SHARP = 0.05, 0.3
-_SUGGESTED = 0.8
-_MODE = 0
-_SUGLEN = 3
-_HALLFIN = 0.2
-TRACE = 0
+"""The makespan's share of the guide, in a population and in the hall."""
+_SUGGESTED, _REPAIR = 0.8, 3
+"""The chance that a founder starts from a suggestion if there is one, and the moves per customer that it then gets."""
 
 
 def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints | None]) -> Iterator[bool]:
@@ -36,19 +34,15 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
     while (budget := annealer.budget()) > 0:
         founders: list[Ints] = []
         while len(founders) < size and annealer.budget() > budget / 2:
-            suggested = suggest() if context.rng.random() < _SUGGESTED else None
-            if suggested is not None and _MODE:
-                yield from annealer.run(suggested, _SUGLEN, _COOL)
-                new = annealer.found
-                if hall:
-                    yield from annealer.evolve([new.truck, hall[0].truck], _HALL_SHARP)
+            if context.rng.random() < _SUGGESTED and (suggested := suggest()) is not None:
+                yield from annealer.run(suggested, _REPAIR, _COOL)
+                founders.append(annealer.found.truck)
+                if hall:  # it may hold the best plan's missing piece, which the proof is waiting for
+                    yield from annealer.evolve([founders[-1], hall[0].truck], _HALL_SHARP)
                     hall = _best([*hall, annealer.found])
-                founders.append(new.truck)
-                continue
-            yield from annealer.run(
-                annealer.fresh() if suggested is None else suggested, length, _WARM if suggested is None else _COOL
-            )
-            founders.append(annealer.found.truck)
+            else:
+                yield from annealer.run(annealer.fresh(), length, _WARM)
+                founders.append(annealer.found.truck)
         yield from annealer.evolve(founders, _SHARP)
         winner = annealer.found
         yield from annealer.run(winner.truck, _FINISH, _COOL)
@@ -58,13 +52,8 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
         if len(hall) > 1:
             yield from annealer.evolve([found.truck for found in hall], _HALL_SHARP)
             hall = _best([*hall, annealer.found])
-            if _HALLFIN:
-                yield from annealer.run(hall[0].truck, _FINISH * length, _HALLFIN)
-                hall = _best([*hall, annealer.found])
-        if TRACE:
-            print(
-                f"size {size:.0f} t {context.elapsed():.3f} {winner.makespan:.1f} {elite.makespan:.1f} best {context.makespan:.1f} w {annealer._weight:.3f}"
-            )
+            yield from annealer.run(hall[0].truck, _FINISH * length, _WARM)
+            hall = _best([*hall, annealer.found])
         yield True
         affordable = 0.8 * len(founders) * annealer.budget() / max(budget - annealer.budget(), 1e-9)
         size = max(min(size * _GROWTH, _LARGEST, affordable), _SIZE / 2)

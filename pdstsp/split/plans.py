@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -40,12 +41,17 @@ def fly_the_rest(
     instance: Instance, truck: Sequence[int], cutoff: float = math.inf, effort: int = EFFORT
 ) -> tuple[Plan, bool]:
     """The best plan with this tour, and whether it is certain that no packing beats both it and the cutoff."""
+    return fly_beside(instance, [truck], cutoff, effort)
+
+
+def fly_beside(instance: Instance, tours: Sequence[Sequence[int]], cutoff: float, effort: int) -> tuple[Plan, bool]:
+    """The same for any number of tours."""
     away = np.ones(instance.customers + 1, dtype=bool)
-    away[[0, *truck]] = False
+    away[[0, *chain(*tours)]] = False
     flown = np.flatnonzero(away)
-    driving = float(drives(instance, truck).sum())
+    driving = max((float(drives(instance, tour).sum()) for tour in tours), default=0.0)
     packing = pack(instance.drone_times[flown], instance.drones, driving, cutoff, effort)
-    return Plan(truck, plan_from(flown, packing.drone_of).drones), packing.settled
+    return Plan(trucks=tours, drones=plan_from(flown, packing.drone_of).drones), packing.settled
 
 
 def plan_from(customers: Ints, vehicle: Ints) -> Plan:

@@ -167,7 +167,9 @@ def exchange_tails(problem: Problem, routes: Routes, guide: Guide, arrivals: Flo
             own_rest, other_rest = routes.times[own] - arrivals[u] - routes.leg[u], routes.times[other] - arrivals[v]
             own_extra = problem.times[u, v] - routes.leg[u] + other_rest - own_rest
             other_extra = problem.times[site(problem, head), site(problem, rest)] - routes.leg[head]
-            change = rise(routes, guide, own, own_extra) + rise(routes, guide, other, other_extra + own_rest - other_rest)
+            change = rise(routes, guide, own, own_extra) + rise(
+                routes, guide, other, other_extra + own_rest - other_rest
+            )
             if change < 10 * heat and change < -heat * np.log(1 - uniform(rng)):
                 own_last, other_last = routes.before[nodes + own], routes.before[nodes + other]
                 join(problem, routes, u, v)

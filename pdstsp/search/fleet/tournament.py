@@ -24,12 +24,12 @@ _STEP = 2048
 _ENTRANTS, _MOST_ENTRANTS, _KEPT = 3, 27, 3
 _LENGTH, _GROWTH = 30.0, 1.5
 """The moves per customer of a first round, and their growth once a tournament has the most entrants."""
-_HOT, _WARM, _COLD = 0.5, 0.15, 0.005
+_HOT, _WARM, _COLD = 0.8, 0.25, 0.005
 """Temperatures, in mean legs: the first for a new plan, the first for a later round, and the last."""
-_GUIDE = Guide(0.995, 0.25, 1 / 12, 1.0)
+_SLACK, _WEIGHT, _DRONE_WEIGHT, _DRONE_EXCESS = (0.002, 0.02), (0.03, 0.15), (0.1, 0.4), (0.25, 0.8)
+"""The ranges from which each run draws its guide."""
 _TILT = 0.5
 _HALL = 4
-TRACE = 0
 
 
 class _Found(NamedTuple):
@@ -74,8 +74,6 @@ class Tournaments:
             hall = _best([*hall, *field, *(_Found(evaluate(self._instance, plan), plan) for plan in known)], _HALL)
             place = int(len(hall) * context.rng.random() ** 2)
             hall[place] = yield from self._run(hall[place].plan, longer, _WARM * context.rng.uniform(0.3, 1))
-            if TRACE:
-                print(f"{context.elapsed():.2f} {entrants} {length:.0f} {field[0].makespan:.2f} {hall[place].makespan:.2f} {context.makespan:.2f}")
             yield True
             length *= _GROWTH if entrants >= _MOST_ENTRANTS else 1
             entrants = min(entrants * _KEPT, _MOST_ENTRANTS)
@@ -86,8 +84,11 @@ class Tournaments:
         walk.plan[:] = walk.best_plan[:] = self._rows(plan)
         unit = max(context.makespan * walk.routes.trucks / instance.customers, 1e-300)
         iterations = int(length * instance.customers)
+        ranges = np.log([_SLACK, _WEIGHT, _DRONE_WEIGHT, _DRONE_EXCESS])
+        slack, weight, drone_weight, drone_excess = np.exp(context.rng.uniform(*ranges.T)).tolist()
+        guide = Guide(1 - slack, weight, weight * drone_weight, drone_excess)
         for share, count in self._budget.steps(iterations, min(_STEP, iterations // 16 + 1)):
-            stage, before = Stage(count, unit * heat * (_COLD / heat) ** share, _GUIDE), best
+            stage, before = Stage(count, unit * heat * (_COLD / heat) ** share, guide), best
             best = anneal(self._problem, walk, stage, best)
             if best < min(before, context.makespan * (1 - 1e-10)):
                 context.offer(self._plan(walk.best_plan))
