@@ -122,7 +122,9 @@ class Instance:
     @cached_property
     def symmetric(self) -> bool:
         """Whether every drive takes exactly as long in both directions."""
-        return bool(np.array_equal(self.truck_times, self.truck_times.T))
+        times, corners = self.truck_times, range(0, len(self.truck_times), 256)  # in tiles, which fit the cache
+        tiles = ((slice(i, i + 256), slice(j, j + 256)) for i in corners for j in corners if i <= j)
+        return all(np.array_equal(times[rows, columns], times[columns, rows].T) for rows, columns in tiles)
 
     @cached_property
     def checksum(self) -> str:

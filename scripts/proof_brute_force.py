@@ -15,7 +15,7 @@ from benchmark import show
 from pdstsp.context import News, SliceContext
 from pdstsp.formats import to_json
 from pdstsp.frontier import Frontier, LocalExchange
-from pdstsp.proof import checker
+from pdstsp.proof import checker, ladder
 from pdstsp.proof.certificate import Uncertifiable, certificate
 from pdstsp.proof.prover import Prover
 from pdstsp.solution import TOLERANCE, Plan, evaluate, proves
@@ -63,7 +63,10 @@ def prove(instance, rng, fuse):
 
 
 def findings(seed):
-    instance, rng = awkward_instance(seed), np.random.default_rng([seed, 1])
+    """Every other instance has a fleet. Insertion would settle nearly all of these, so half must do without it."""
+    rng = np.random.default_rng([seed, 1])
+    instance = awkward_instance(seed, trucks=int(rng.choice([2, 2, 2, 3, 4, 9])) if seed % 2 else 1)
+    ladder.MOST_INSERTED = checker.MOST_INSERTED if seed % 4 == 1 else 0
     fuse = Fuse(rng.integers(20) if rng.random() < STOPPED_EARLY else math.inf)
     plan, bound, frontier = prove(instance, rng, fuse)
     makespan, best = evaluate(instance, plan), optimum(instance)

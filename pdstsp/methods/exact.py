@@ -4,7 +4,7 @@ import time
 
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance
-from pdstsp.proof.prover import Prover
+from pdstsp.proof.prover import start_proof
 from pdstsp.search.searching import Search
 
 _EPOCHS = 6
@@ -12,7 +12,7 @@ _EPOCHS = 6
 
 def exact(instance: Instance, context: SliceContext) -> None:
     search = Search(instance, context)
-    prover = Prover(instance, context)
+    prover = start_proof(instance, context)
     search.warm_up(_EPOCHS)
     while prover.can_work and not context.should_stop():
         if not prover.work():

@@ -5,7 +5,7 @@ import numpy as np
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance
 from pdstsp.proof import subsets
-from pdstsp.proof.prover import Prover
+from pdstsp.proof.prover import start_proof
 from pdstsp.proof.target import MARGIN
 from pdstsp.search.searching import Search
 from pdstsp.split.plans import fly_the_rest
@@ -21,7 +21,7 @@ def hybrid(instance: Instance, context: SliceContext) -> None:
         _try_all_subsets(instance, context)
     if context.should_stop():
         return
-    prover = Prover(instance, context)
+    prover = start_proof(instance, context)
     search.warm_up(_FIRST_EPOCHS if instance.trucks == 1 else _FIRST_TOURNAMENTS)
     search.suggest = prover.suggestion
     owed = 0.0  # to the search

@@ -11,6 +11,7 @@ import numpy as np
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance
 from pdstsp.kernels.precompiling import Group, load
+from pdstsp.neighbours import nearest
 from pdstsp.proof.subsets import MOST_CUSTOMERS, best_subset
 from pdstsp.search.insertion import with_everyone
 from pdstsp.solution import Plan
@@ -119,7 +120,7 @@ def _subsets() -> None:
 def _subtours() -> None:
     from pdstsp.proof.subtours import subtour_sets
 
-    subtour_sets(np.arange(2), np.arange(1, 3), np.ones(2), np.ones(3), np.array([[1], [2], [0]]), 0.1)
+    subtour_sets(np.arange(2), np.arange(1, 3), np.ones(2), np.ones(7), nearest(_sample().truck_times, 1), 0.1)
 
 
 def _rows() -> None:
@@ -151,8 +152,11 @@ def _lookahead() -> None:
 
 def _insertions() -> None:
     from pdstsp.proof import insertions
+    from pdstsp.proof.target import Grid, target_below
 
-    insertions.explore(insertions.new_partial(np.ones((2, 2)), True, np.ones(2), 2, 1.0, 1.0, 1), 1)
+    instance = _sample(trucks=2)
+    target = target_below(instance, 1.0, Grid())
+    insertions.explore(insertions.new_partial(instance, instance.truck_times.copy(), target, 1), 1)
 
 
 def _highs() -> None:
@@ -178,7 +182,7 @@ GROUPS = {
     "lookahead": Group(_lookahead),
     "rows": Group(_rows, after=("subtours",)),
     "crossover": Group(_crossover, after=("packing", "tours")),
-    "insertions": Group(_insertions),
+    "insertions": Group(_insertions, after=("packing",)),
     "insertion": Group(_insertion),
     "highs": Group(_highs),
     "solvers": Group(_solvers),

@@ -27,6 +27,7 @@ from pdstsp.solution import Plan
 _LEAF = ["leaf"]
 LEAF = gzip.compress(b'["leaf"]\n', mtime=0)
 _DURATION_UNITS = int(TIME_SCALE * 2 ** (checker.LOAD_BITS - DUAL_BITS))
+_WORDS_A_LINE = 100_000
 _MARK = struct.Struct("<cd")
 _RUNG, _INSERTIONS = b"r", b"i"
 """A record that starts with one of these and a makespan is not copied into the certificate as it is."""
@@ -88,7 +89,10 @@ def rung_record(top: float) -> bytes:
 
 def insertions_record(refuted: float, trace: Ints | None) -> bytes:
     """For a node that is closed since no plan at all meets this makespan. Only the first of them has the trace."""
-    return _MARK.pack(_INSERTIONS, refuted) + (b"" if trace is None else _compressed([["insertions", trace.tolist()]]))
+    if trace is None:
+        return _MARK.pack(_INSERTIONS, refuted)
+    parts = (trace[start : start + _WORDS_A_LINE].tolist() for start in range(0, len(trace), _WORDS_A_LINE))
+    return _MARK.pack(_INSERTIONS, refuted) + _compressed([["insertions"], *parts])
 
 
 def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Frontier) -> Certificate:

@@ -290,35 +290,38 @@ class Model:
         way = self.out_and_back[1][j] if i in customers else self.out_and_back[0][i]
         return self.longest_tour - 2 * (self.drives[i][j] + way)
 
-    def insertions(self, trace: list[Any]) -> None:
+    def insertions(self, words: Iterator[Any]) -> None:
         """Leave customers out of a plan and take shortest paths between the rest, and it still meets the bound. So it
-        can be built up by inserting one customer at a time. The trace must follow every way to do so to a dead end."""
+        can be built up by inserting one customer at a time. The words must follow every way to do so to a dead end."""
         require(self.nodes <= MOST_INSERTED, "the instance is too large for a step of insertions")
-        paths, words, placed = list(map(self.paths, range(self.nodes))), iter(trace), set()
+        paths, placed = list(map(self.paths, range(self.nodes))), set()
+        packs = lru_cache(100_000)(lambda flights: can_pack(list(flights), self.drones, self.limit))
 
         def skip() -> None:
-            next(words, -1)
-            while next(words, -1) != -1:
-                skip()
+            if next(words, 0):
+                while next(words, -1) != -1:
+                    skip()
 
-        def follow(tours: list[tuple[int, tuple[int, ...]]], spare: int) -> None:
-            customer, places = whole(next(words, None), 1, self.nodes - 1), {}
+        def follow(tours: list[tuple[int, tuple[int, ...]]], flights: tuple[int, ...]) -> None:
+            customer, places = whole(next(words, None), 0, self.nodes - 1), {}
+            if not customer:
+                return require(not packs(flights), "a step of insertions ends at flights that do fit the drones")
             require(customer not in placed, "a step of insertions places a customer twice")
             placed.add(customer)
-            if self.flights.get(customer, spare + 1) <= spare:
-                places[0] = tours, spare - self.flights[customer]
+            if customer in self.flights and sum(flights) + self.flights[customer] <= self.drones * self.limit:
+                places[0] = tours, tuple(sorted([*flights, self.flights[customer]]))
             for k, (length, tour) in enumerate(tours):  # idle trucks are alike, and so are a tour and its reverse
                 legs = list(pairwise([0, *tour, 0]))[: 1 if len(tour) == 1 and not self.shift else None]
                 for position, (i, j) in enumerate(legs if k == 0 or tours[k - 1][1] else ()):
                     if (longer := length + paths[i][customer] + paths[customer][j] - paths[i][j]) <= self.longest_tour:
                         changed = longer, (*tour[:position], customer, *tour[position:])
-                        places[i or self.nodes + k] = [*tours[:k], changed, *tours[k + 1 :]], spare
+                        places[i or self.nodes + k] = [*tours[:k], changed, *tours[k + 1 :]], flights
             while (place := next(words, -1)) != -1:
                 follow(*places.pop(place)) if place in places else skip()
             require(not places, "a step of insertions leaves a place untried")
             placed.remove(customer)
 
-        follow([(0, ())] * self.trucks, self.drones * self.limit)
+        follow([(0, ())] * self.trucks, ())
 
     def branch(self, bounds: Bounds, kind: str, listed: list[Any], most: Any) -> list[tuple[Bounds | None, list[Row]]]:
         """A quantity that is whole in every plan is at most `most`, or at least one more. None stands for no plan."""
@@ -419,11 +422,11 @@ def follow(model: Model, lines: Iterator[Any]) -> None:
                 held += 20 + 2 * len(arguments[1]) + len(bounds or ()) // 8
                 waiting += [(len(rows), held, *side) for side in reversed(sides)]
                 break
-            if bounds is not None and kind == "dual":
-                bounds = model.dual(bounds, rows, arguments)
-            elif bounds is not None and kind == "insertions":
-                model.insertions(*arguments)
+            if kind == "insertions":  # its trace is on the lines that follow
+                model.insertions(word for line in lines for word in line)
                 bounds = None
+            elif bounds is not None and kind == "dual":
+                bounds = model.dual(bounds, rows, arguments)
             elif bounds is not None:
                 rows.append(row := cuts[kind](*arguments))
                 held += 10 + 2 * len(row.terms) + sum(map(len, row.sets)) + len(row.timed or ())

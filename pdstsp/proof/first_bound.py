@@ -19,7 +19,11 @@ class FirstBound(NamedTuple):
 def first_bound(instance: Instance) -> FirstBound:
     """Each customer costs the trucks at least its shortest way in, or the drones its flight. Any weighted mean of these
     two sums is a bound, and so is the quicker way to serve any one customer."""
-    arrivals = np.array([np.partition(column, 1)[1] for column in instance.truck_times.T])  # the least is the diagonal
+    arrivals = np.full(instance.customers + 1, np.inf)
+    for node, row in enumerate(instance.truck_times):
+        own = arrivals[node]
+        np.minimum(arrivals, row, out=arrivals)
+        arrivals[node] = own
     flights = instance.drone_times[1:] if instance.drones else np.full(instance.customers, np.inf)
     loads = flights / max(instance.drones, 1)
     trucks = useful_trucks(instance)

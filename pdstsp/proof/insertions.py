@@ -9,18 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdstsp.instance import Floats, Ints
-from pdstsp.kernels.compiling import loop, step
+from pdstsp.instance import Floats, Instance, Ints
+from pdstsp.kernels.compiling import kernel, loop, step
+from pdstsp.proof.target import ROUNDING, Target
+from pdstsp.split.packing import pack
 
-FLY, END = 0, -1
+FLY, END, OVERLOADED = 0, -1, 0
 """A customer's *places* are the nodes that it can follow, with `nodes + k` for the start of truck k, and FLY."""
 GOING, REFUTED, ALL_PLACED = range(3)
+_MOST_PACKED, _PACKING_EFFORT = 20, 3000
+"""Flights are packed while they are so few that the checker can follow."""
 
 
 class Partial(NamedTuple):
     paths: Floats
     loads: Floats
     """Infinity for those who cannot fly."""
+    drones: int
+    flying: float
     symmetric: bool
     after: Ints
     vehicle: Ints
@@ -32,19 +38,19 @@ class Partial(NamedTuple):
     places: Ints
     spares: Floats
     trace: Ints
-    """In preorder: a customer, then each place that is open to it with the subtree from there, and then END."""
+    """In preorder: a customer, then each place that is open to it with the subtree from there, and then END. A subtree
+    whose flights do not pack is just OVERLOADED."""
     counts: Ints
     """The present level, and the words of the trace. Those that do not fit are only counted."""
 
 
-def new_partial(
-    paths: Floats, symmetric: bool, loads: Floats, trucks: int, driving: float, flying: float, words: int
-) -> Partial:
-    nodes = len(loads)
-    vehicle, spare = np.append(np.full(nodes, -1), np.arange(trucks)), np.append(np.full(trucks, driving), flying)
+def new_partial(instance: Instance, paths: Floats, target: Target, words: int) -> Partial:
+    nodes, trucks, flying = len(paths), target.trucks, target.flying * (1 + 10 * ROUNDING)
+    given = paths, np.where(target.driven, np.inf, target.loads), instance.drones, flying, instance.symmetric
+    vehicle, spare = np.append(np.full(nodes, -1), np.arange(trucks)), np.append(np.full(trucks, target.reach), flying)
     levels = np.zeros(nodes, np.int64), np.full(nodes, END), np.zeros(nodes)
-    after, trace = np.arange(nodes + trucks), np.empty(words, np.int64)
-    return Partial(paths, loads, symmetric, after, vehicle, spare, *levels, trace, np.zeros(2, np.int64))
+    trace, counts = np.empty(words, np.int64), np.zeros(2, np.int64)
+    return Partial(*given, np.arange(nodes + trucks), vehicle, spare, *levels, trace, counts)
 
 
 @loop
@@ -74,8 +80,30 @@ def explore(partial: Partial, steps: int) -> int:
             partial.spares[level] = partial.spare[vehicle]
             partial.spare[vehicle] -= _extra(partial, customer, place)
             partial.after[customer], partial.after[place] = partial.after[place], customer
-        counts[0] += 1 if place != END else -1
+        if place == FLY and _is_overloaded(partial, customer):
+            _trace(partial, OVERLOADED)
+        else:
+            counts[0] += 1 if place != END else -1
     return GOING
+
+
+@step
+def _is_overloaded(partial: Partial, customer: int) -> bool:
+    """If the pooled drones have much time left, the least busy one can add this flight to the others."""
+    return partial.spare[-1] < partial.loads[customer] * (partial.drones - 1) and _does_not_pack(partial)
+
+
+@kernel
+def _does_not_pack(partial: Partial) -> bool:
+    flights, count = np.empty(partial.counts[0] + 1), 0
+    for level in range(len(flights)):
+        if partial.places[level] == FLY:
+            flights[count], count = partial.loads[partial.customers[level]] * partial.drones, count + 1
+    if count > _MOST_PACKED:
+        return False
+    cutoff = partial.flying * (1 + 3e-7)
+    packing = pack(flights[:count], partial.drones, cutoff, cutoff, _PACKING_EFFORT)
+    return packing.settled and packing.makespan > cutoff
 
 
 @step

@@ -9,19 +9,17 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-import numpy as np
-
 from pdstsp.instance import Floats, Ints
 from pdstsp.proof import insertions
 from pdstsp.proof.checker import MOST_INSERTED
 from pdstsp.proof.model import Model
 from pdstsp.proof.paths import all_paths
-from pdstsp.proof.target import ROUNDING, Target
+from pdstsp.proof.target import Target
 
 _RISE, _LEAST_GAP = 0.25, 0.01
 """A rung closes this share of the gap. Of a relative gap that is smaller than the second, it closes all."""
-_MOST_WORDS, _FIRST_WORDS = 900_000, 30_000
-"""The longest trace of insertions, which fits a line of a certificate, and the longest before the root's LP."""
+_MOST_WORDS, _FIRST_WORDS = 4_000_000, 30_000
+"""The longest trace of insertions, and the longest before the root's LP."""
 
 
 def next_ceiling(bound: float, incumbent: float, target: Target) -> float:
@@ -50,9 +48,7 @@ class Inserter:
         if not self.refuted < target.makespan < self._hopeless:
             return None
         model, words, outcome = self._model, _FIRST_WORDS if briefly else _MOST_WORDS, insertions.GOING
-        loads = np.where(target.driven, np.inf, target.loads)
-        limits = target.reach, target.flying * (1 + 10 * ROUNDING)
-        partial = insertions.new_partial(self._paths, model.instance.symmetric, loads, model.trucks, *limits, words)
+        partial = insertions.new_partial(model.instance, self._paths, target, words)
         while outcome == insertions.GOING and partial.counts[1] <= words and not interrupted():
             outcome = insertions.explore(partial, 2000)
         if outcome == insertions.REFUTED and partial.counts[1] <= words:

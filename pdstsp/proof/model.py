@@ -9,6 +9,7 @@ Several trucks are pooled: the depot's visit counts the tours.
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.neighbours import nearest
+from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.paths import depot_paths
 from pdstsp.proof.rows import Graph, graph_of
-from pdstsp.proof.target import ROUNDING, Target, flight_grid, target_below, tour_grid, useful_trucks
+from pdstsp.proof.target import ROUNDING, Grid, Target, flight_grid, target_below, tour_grid, useful_trucks
 from pdstsp.solvers.lp import AT_LOWER
 
 OUTSIDE = -1
@@ -41,12 +43,14 @@ class Columns(NamedTuple):
 
 
 class Model:
-    def __init__(self, instance: Instance, incumbent: float) -> None:
+    def __init__(self, instance: Instance, incumbent: float, grids: bool = True) -> None:
         self.instance, self.nodes = instance, instance.customers + 1
         self.vertices = self.nodes * (1 if instance.symmetric else 2)
         self.trucks = useful_trucks(instance)
         self.near = nearest(instance.truck_times, 24)
-        self._grids = tour_grid(instance.truck_times, incumbent), flight_grid(instance.drone_times, incumbent)
+        self._grids = Grid(), Grid()
+        if grids:
+            self._grids = tour_grid(instance.truck_times, incumbent), flight_grid(instance.drone_times, incumbent)
         self._target = incumbent, target_below(instance, incumbent, *self._grids)
 
     @cached_property
@@ -75,26 +79,47 @@ class Model:
         place = self.nodes + int(np.searchsorted(columns.keys[self.nodes :], key))
         return place if place < len(columns.keys) and columns.keys[place] == key else None
 
-    def all_columns(self, target: Target, tours: Sequence[Sequence[int]]) -> Columns:
-        """The LP starts with the edges to near neighbours and those of some tours."""
+    def uppers(self, keys: Ints, target: Target) -> NDArray[np.int16]:
+        twice = (keys < self.nodes) & (self.instance.symmetric and target.short_tours)
+        return np.where(keys == 0, self.trucks, 1 + twice).astype(np.int16)
+
+    def near_columns(self, target: Target, tours: Sequence[Sequence[int]]) -> Columns:
+        """What an LP starts with: the edges to near neighbours, and those of some tours."""
         nodes, times = self.nodes, self.instance.truck_times
-        usable = times <= target.makespan * (1 + ROUNDING)
-        usable &= ~np.tri(nodes, dtype=bool) if self.instance.symmetric else ~np.eye(nodes, dtype=bool)
-        keys = np.concatenate([np.arange(nodes) * (nodes + 1), np.flatnonzero(usable)]).astype(np.int32)
-        chosen = np.eye(nodes, dtype=bool)
-        for tour in tours:
-            chosen[[0, *tour], [*tour, 0]] = True
-        if self.instance.symmetric:
-            chosen[np.arange(nodes)[:, None], self.near[:, :6]] = True
-            chosen |= chosen.T
+        route = np.array([0, *chain.from_iterable((*tour, 0) for tour in tours)])
+        if self.instance.symmetric or nodes > MOST_CUSTOMERS + 1:
+            tails, heads = np.arange(nodes).repeat(self.near[:, :6].shape[1]), self.near[:, :6].ravel()
+            tails, heads = np.concatenate([tails, heads, route[:-1]]), np.concatenate([heads, tails, route[1:]])
         else:
-            count = min(5, nodes - 1)
-            chosen[np.arange(nodes)[:, None], np.argpartition(times, count, axis=1)[:, : count + 1]] = True
-            chosen[np.argpartition(times, count, axis=0)[: count + 1], np.arange(nodes)] = True
-        upper = 1 + ((keys > 0) & (keys < nodes) & (self.instance.symmetric and target.short_tours))
-        upper[0] = self.trucks
-        status = np.where(chosen.ravel()[keys], 0, OUTSIDE)
-        return Columns(keys, np.zeros(len(keys), np.int16), upper.astype(np.int16), status.astype(np.int8))
+            count = min(6, nodes)
+            own, (onward, back) = (
+                np.arange(nodes).repeat(count),
+                (np.argpartition(t, count - 1) for t in (times, times.T)),
+            )
+            tails = np.concatenate([own, back[:, :count].ravel(), route[:-1]])
+            heads = np.concatenate([onward[:, :count].ravel(), own, route[1:]])
+        if self.instance.symmetric:
+            tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+        keys = np.arange(nodes) * (nodes + 1)
+        visits = Columns(keys, np.zeros(nodes, np.int16), self.uppers(keys, target), np.zeros(nodes, np.int8))
+        keys = np.unique((tails * nodes + heads)[tails != heads])
+        return self.with_edges(visits, keys[self.times(keys) <= target.makespan * (1 + ROUNDING)], target)
+
+    def all_columns(self, target: Target, tours: Sequence[Sequence[int]]) -> Columns:
+        """Every edge that is not too long, with those of `near_columns` in the LP."""
+        nodes, near = self.nodes, self.near_columns(target, tours)
+        usable = self.instance.truck_times <= target.makespan * (1 + ROUNDING)
+        usable &= ~np.tri(nodes, dtype=bool) if self.instance.symmetric else ~np.eye(nodes, dtype=bool)
+        usable.ravel()[near.keys] = False
+        return self.with_edges(near, np.flatnonzero(usable), target, OUTSIDE)
+
+    def with_edges(self, columns: Columns, keys: Ints, target: Target, status: int = AT_LOWER) -> Columns:
+        """These new edges join the columns."""
+        keys = np.sort(keys, kind="stable")
+        places = self.nodes + np.searchsorted(columns.keys[self.nodes :], keys)
+        added = keys, 0, self.uppers(keys, target), status
+        columns = columns._replace(keys=columns.keys.astype(np.int32))
+        return Columns._make(np.insert(array, places, new) for array, new in zip(columns, added, strict=True))
 
     def within_reach(self, columns: Columns, target: Target) -> Columns:
         """Without the drives that are too far from the depot to be on any one tour."""

@@ -32,6 +32,7 @@ from pdstsp.proof.root_state import from_bytes, to_bytes
 from pdstsp.proof.rounding import Fractional, rounded
 from pdstsp.proof.rows import Row
 from pdstsp.proof.separation import Separator
+from pdstsp.proof.sparse_bound import SparseBound
 from pdstsp.proof.target import MARGIN, Target
 from pdstsp.solvers.lp import LinearProgram
 
@@ -66,9 +67,9 @@ class _Node(NamedTuple):
 
 class Prover:
     def __init__(self, instance: Instance, context: SliceContext) -> None:
-        """The context must have an incumbent. It gets the first bound at once."""
+        """The context must have an incumbent."""
         self._instance, self._context = instance, context
-        self._exchange = context.exchange if instance.customers <= MOST_CUSTOMERS else None
+        self._exchange = context.exchange
         self._held: list[tuple[float, int, Subproblem]] = []
         self._grant, self._worked = Grant((), 0.0, None), 0.0
         self._shared: bytes | None = None
@@ -78,10 +79,6 @@ class Prover:
         self._cached_bytes, self._numbers = 0, count(0, -1)
         self._latest: Fractional | None = None
         self._gaps: deque[tuple[float, float]] = deque()
-        if context.lead:
-            context.raise_bound(first_bound(instance).value)
-            if instance.customers > MOST_CUSTOMERS:
-                context.note(f"Above {MOST_CUSTOMERS:,} customers no model is built, and the bound is a simple one.")
 
     @property
     def can_work(self) -> bool:
@@ -288,6 +285,17 @@ class Prover:
             step.branching.row(step.side): step.number for step in node.pending if step.branching.kind != VARIABLE
         }
         return node._replace(numbering=node.numbering._replace(known=node.numbering.known | numbers)), state
+
+
+def start_proof(instance: Instance, context: SliceContext) -> Prover | SparseBound:
+    """The context gets the first bound at once."""
+    if context.lead:
+        context.raise_bound(first_bound(instance).value)
+    if instance.customers <= MOST_CUSTOMERS:
+        return Prover(instance, context)
+    if context.lead:
+        context.note(f"Above {MOST_CUSTOMERS:,} customers no tree is built, and the bound is that of one relaxation.")
+    return SparseBound(instance, context)
 
 
 def _size(node: _Node) -> int:

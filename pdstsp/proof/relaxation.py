@@ -126,7 +126,8 @@ class Relaxation:
         self.lp.add_rows(self._blocks[-1])
         self.rows += rows
 
-    def solve(self, iterations: int) -> Outcome:
+    def solve(self, iterations: int, to_the_end: bool = False) -> Outcome:
+        self._use_cutoff &= not to_the_end
         self._outcome = self.lp.solve(self.cutoff + 1e-4 if self._use_cutoff else math.inf, iterations)
         return self._outcome
 
@@ -246,8 +247,11 @@ class Relaxation:
         status[(status == OUTSIDE) & (lower > 0)] = AT_UPPER
         kept = (upper > 0) | (status == BASIC)
         kept[: self.model.nodes] = True
-        self.columns, self._all_edges = self.columns.take(kept), None
+        self.replace_columns(self.columns.take(kept))
         return pricing._replace(reduced_costs=costs[kept])
+
+    def replace_columns(self, columns: Columns) -> None:
+        self.columns, self._all_edges = columns, None
 
     def state(self) -> State:
         return State(self.columns, list(self.rows), self._row_status)

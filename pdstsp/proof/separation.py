@@ -10,7 +10,7 @@ from pdstsp.proof import combs, durations
 from pdstsp.proof.drone_cuts import knapsack_cuts, pattern_cut
 from pdstsp.proof.flows import ZERO
 from pdstsp.proof.model import Model
-from pdstsp.proof.rows import BRANCH, COMB, HEADER, KIND, Row, Words, joined, picked, slacks, starts_of
+from pdstsp.proof.rows import BRANCH, COMB, HEADER, KIND, TERMS, Row, Words, joined, picked, slacks, starts_of
 from pdstsp.proof.subtours import Point, hosts, on_nodes, violated_subtours
 from pdstsp.proof.target import Target
 from pdstsp.solvers.lp import LinearProgram
@@ -57,12 +57,8 @@ class Separator:
     def cuts(self, keys: NDArray[np.int32], values: Floats, target: Target, present: list[Row]) -> list[Row]:
         """The most violated cuts. Combs are looked for once the point is nearly connected."""
         model, out, visits = self._model, self._out, values[: self._model.nodes]
-        point = merged = self.point(keys, values, target)
-        if model.vertices > model.nodes:
-            tails, heads = np.divmod(keys[values > ZERO].astype(np.int64), model.nodes)
-            merged = on_nodes(tails, heads, values[values > ZERO], visits, model.near, target.shares)
-        size = violated_subtours(merged, model.vertices, np.argsort(-visits, kind="stable"), combs.VIOLATION, out)
-        found = self._violated(out[:size], point)
+        point = self.point(keys, values, target)
+        found = self._subtours(keys, values, target, point)
         if self._pool_words is None:
             self._pool_words = joined(self._pool)
         found |= self._violated(self._pool_words, point)
@@ -81,12 +77,23 @@ class Separator:
                 found |= self._violated(out[: combs.blossoms(point, self._comb, group, graph, between, out, 0)], point)
         return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
 
+    def subtour_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target) -> list[Row]:
+        return list(self._subtours(keys, values, target, self.point(keys, values, target)))
+
     def pattern_cuts(self, visits: Floats, target: Target, lp: LinearProgram) -> list[Row]:
         """Worth its cost where each drone makes few flights. This takes over the LP solver."""
         drones = self._model.instance.drones
         if drones > 1 and drones < np.sum(1 - visits[1:]) <= _FEW_FLIGHTS * drones:
             return pattern_cut(self._model.instance, target, visits, lp, self._patterns)
         return []
+
+    def _subtours(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> dict[Row, float]:
+        model, visits, merged = self._model, values[: self._model.nodes], point
+        if model.vertices > model.nodes:
+            tails, heads = np.divmod(keys[values > ZERO].astype(np.int64), model.nodes)
+            merged = on_nodes(tails, heads, values[values > ZERO], visits, model.near, target.shares)
+        size = violated_subtours(merged, model.vertices, np.argsort(-visits, kind="stable"), combs.VIOLATION, self._out)
+        return self._violated(self._out[:size], point)
 
     def _too_long(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> dict[Row, float]:
         self._durations = dict.fromkeys(list(self._durations)[-_DURATION_POOL:])
@@ -97,8 +104,13 @@ class Separator:
 
     def _violated(self, words: Words, point: Point) -> dict[Row, float]:
         starts = starts_of(words)
-        if self._model.trucks > 1:  # a comb's anchors must be visited once at most; the depot would be its first
-            starts = starts[(words[starts + KIND] != COMB) | (words[starts + HEADER] != 0)]
         slack = slacks(words, starts, point.graph, point.nodes, point.values)
         violated = slack < -combs.VIOLATION / 2
-        return dict(zip(picked(words, starts[violated]), slack[violated].tolist(), strict=True))
+        found = dict(zip(picked(words, starts[violated]), slack[violated].tolist(), strict=True))
+        return found if self._model.trucks == 1 else {row: found[row] for row in filter(_holds_for_fleets, found)}
+
+
+def _holds_for_fleets(row: Row) -> bool:
+    """A comb's anchors must be visited once at most, so the depot cannot be one."""
+    words = np.frombuffer(row, np.int32)
+    return bool(words[KIND] != COMB or words[HEADER : HEADER + 2 * words[TERMS] : 2].all())

@@ -17,7 +17,8 @@ from pdstsp.search.tours import priced_split, tour_of_everyone
 from pdstsp.solution import Plan, evaluate
 from pdstsp.split.plans import fly_the_rest
 
-_STEP = 2048
+_STEP, _CROSSED = 2048, 30_000
+"""The annealing moves, and the nodes of the members that are crossed, between two looks at the clock."""
 _COLD = 0.02
 """The last temperature, in mean legs."""
 _SHARPNESS = 0.02, 0.12
@@ -81,17 +82,20 @@ class Annealer:
             0,
             Found(math.inf, trucks[0] if trucks else _NO_CUSTOMERS[:0]),
         )
-        weight = self._weight
+        weight, at_once = self._weight, _CROSSED // len(walk.tour) + 1
         while stale < _PATIENCE and self.budget() > 0:
             before, ring = members.times.tobytes(), context.rng.permutation(len(trucks))
             ring, guide = np.concatenate((ring, ring[:1])), Guide(weight, sharpness)
-            self._keep(progress := generation(problem, walk, members, ring, guide, context.makespan, progress))
+            for first in range(0, len(trucks), at_once):
+                if self.budget() > 0:
+                    part = ring[first : first + at_once + 1]
+                    self._keep(progress := generation(problem, walk, members, part, guide, context.makespan, progress))
+                    yield False
             self._budget.spend(8 * len(trucks))
             stale = stale + 1 if before == members.times.tobytes() else 0
             late = np.count_nonzero(members.times[:, 1] > members.times[:, 0]) / max(len(trucks), 1)
             odds = weight / (1 - weight) * math.exp(_ADAPT * (late - 0.5))
             weight = min(max(odds / (1 + odds), 0.005), 0.98)
-            yield False
         self._weight = weight
 
     def share(self, elite: Found) -> None:

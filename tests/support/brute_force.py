@@ -35,21 +35,30 @@ def best_packing(flights, drones):
 
 
 def optimum(instance, order=None):
-    """The least makespan, or the least among plans whose truck keeps `order`."""
+    """The least makespan, or the least among plans whose trucks keep `order`."""
+
+    @cache
+    def driving(driven, trucks):
+        """One truck takes the first customer and any of the others."""
+        if trucks == 1 or len(driven) < 2:
+            return min(tour_time(instance, tour) for tour in ([driven] if order else permutations(driven)))
+        shares = ((driven[0], *own) for size in range(len(driven)) for own in combinations(driven[1:], size))
+        rests = ((own, tuple(customer for customer in driven if customer not in own)) for own in shares)
+        return min(max(driving(own, 1), driving(rest, trucks - 1)) for own, rest in rests)
+
     everyone, best = list(order or range(1, instance.customers + 1)), math.inf
     for size in range(len(everyone) + 1):
         for driven in combinations(everyone, size):
             flights = [instance.drone_times[customer] for customer in everyone if customer not in driven]
             if (flying := best_packing(flights, instance.drones)) < best:
-                driving = min(tour_time(instance, tour) for tour in ([driven] if order else permutations(driven)))
-                best = min(best, max(flying, driving))
+                best = min(best, max(flying, driving(driven, instance.trucks)))
     return best
 
 
 KINDS = ("plane", "grid", "duplicates", "zeros", "asymmetric", "non-metric", "one-way", "equal flights", "near ties")
 
 
-def awkward_instance(seed, customers=None):
+def awkward_instance(seed, customers=None, trucks=1):
     """Seeds cycle through the kinds of times; size, drones, eligibility and scale are drawn."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     nodes = 1 + (customers or int(rng.choice([1, 2, 3, 4, 5, 6, 6, 7, 7, 7])))
@@ -76,16 +85,18 @@ def awkward_instance(seed, customers=None):
     np.fill_diagonal(truck, 0)
     scale, share = rng.choice([1e-3, 1, 1e7]), rng.choice([0, 0.5, 0.8, 1, 1])
     drone_times = [None] + [flight * scale if rng.random() < share else None for flight in flights[1:]]
-    return Instance(f"{kind} {seed}", int(rng.choice([0, 1, 1, 2, 2, 3, 4, 5])), truck * scale, drone_times)
+    return Instance(
+        f"{kind} {seed}", int(rng.choice([0, 1, 1, 2, 2, 3, 4, 5])), truck * scale, drone_times, trucks=trucks
+    )
 
 
 @cache
-def solved(seed):
-    instance = awkward_instance(seed)
+def solved(seed, trucks=1):
+    instance = awkward_instance(seed, trucks=trucks)
     return instance, optimum(instance)
 
 
-def scattered(customers, drones=2, seed=0, eligible=0.8, one_way=False):
+def scattered(customers, drones=2, seed=0, eligible=0.8, one_way=False, trucks=1):
     """Random integer points with Manhattan drives; `one_way` makes each direction up to 30% slower."""
     rng = np.random.default_rng(seed)
     points = rng.integers(0, 1000, (customers + 1, 2)).astype(float)
@@ -93,4 +104,4 @@ def scattered(customers, drones=2, seed=0, eligible=0.8, one_way=False):
     if one_way:
         truck *= rng.uniform(1, 1.3, truck.shape)
     flights = [flight if rng.random() < eligible else None for flight in np.hypot(*(points[1:] - points[0]).T)]
-    return Instance(f"scattered {customers}", drones, truck, [None, *flights])
+    return Instance(f"scattered {customers}", drones, truck, [None, *flights], trucks=trucks)

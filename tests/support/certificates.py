@@ -44,6 +44,7 @@ def packed(lines):
 
 
 def heading(instance, bound, **changes):
-    plan = {"truck": list(range(1, instance.customers + 1)), "drones": []}
+    everyone = list(range(1, instance.customers + 1))
+    plan = ({"trucks": [everyone]} if instance.trucks > 1 else {"truck": everyone}) | {"drones": []}
     members = {"format": "pdstsp-certificate", "version": 1, "checksum": instance.checksum, "bound": bound}
     return members | {"plan": plan, "grid": None} | changes

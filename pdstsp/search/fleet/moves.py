@@ -153,7 +153,7 @@ def undo(problem: Problem, routes: Routes, guide: Guide, move: Move, count: int)
 
 @loop
 def exchange_tails(problem: Problem, routes: Routes, guide: Guide, arrivals: Floats, heat: float, rng: Rng) -> None:
-    """One sweep of 2-opt*: a truck goes on from a customer to a near one of another truck, which takes over its rest."""
+    """One sweep of 2-opt*: a truck goes on to a near customer of another truck, and the two swap their rests."""
     nodes = len(problem.loads)
     for truck in range(routes.trucks):
         _time_tour(problem, routes, truck, arrivals)
