@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,8 +100,10 @@ class Model:
             heads = np.concatenate([onward[:, :count].ravel(), own, route[1:]])
         if self.instance.symmetric:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-        keys = np.arange(nodes) * (nodes + 1)
-        visits = Columns(keys, np.zeros(nodes, np.int16), self.uppers(keys, target), np.zeros(nodes, np.int8))
+        keys: Any = np.arange(nodes) * (nodes + 1)
+        visits = Columns(
+            keys.astype(np.int32), np.zeros(nodes, np.int16), self.uppers(keys, target), np.zeros(nodes, np.int8)
+        )
         keys = np.unique((tails * nodes + heads)[tails != heads])
         return self.with_edges(visits, keys[self.times(keys) <= target.makespan * (1 + ROUNDING)], target)
 
@@ -117,8 +119,7 @@ class Model:
         """These new edges join the columns."""
         keys = np.sort(keys, kind="stable")
         places = self.nodes + np.searchsorted(columns.keys[self.nodes :], keys)
-        added = keys, 0, self.uppers(keys, target), status
-        columns = columns._replace(keys=columns.keys.astype(np.int32))
+        added: Any = keys, 0, self.uppers(keys, target), status
         return Columns._make(np.insert(array, places, new) for array, new in zip(columns, added, strict=True))
 
     def within_reach(self, columns: Columns, target: Target) -> Columns:

@@ -1,26 +1,17 @@
-"""One worker's part in a proof: it takes subtrees from the run's frontier, expands nodes, and reports each expansion.
-
-A subtree travels as its branchings alone. The worker that made it still has its LP, and starts from there. Any other
-starts from the root's LP, which is sent once, and finds the cuts again. Campaigns store both as they are, so a change
-to either encoding after a release must raise the version of saved trees.
-"""
+"""One worker's part in a proof: it takes subtrees from the frontier, expands nodes, and reports each expansion."""
 
 import heapq
-import json
 import math
-import secrets
-import zlib
 from collections import deque
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
 from pdstsp.context import SliceContext
 from pdstsp.frontier import Expansion, Grant, Subproblem
 from pdstsp.instance import Instance, Ints
-from pdstsp.proof.branching import VARIABLE, Branching, restricted
+from pdstsp.proof.branching import VARIABLE
 from pdstsp.proof.certificate import LEAF, Numbering, insertions_record, node_record, rung_record
 from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.first_bound import first_bound
@@ -28,41 +19,18 @@ from pdstsp.proof.ladder import Inserter, next_ceiling
 from pdstsp.proof.model import OUTSIDE, Model
 from pdstsp.proof.node import Evaluation, NodeSolver
 from pdstsp.proof.relaxation import Relaxation, State
-from pdstsp.proof.root_state import from_bytes, to_bytes
+from pdstsp.proof.root_state import to_bytes
 from pdstsp.proof.rounding import Fractional, rounded
-from pdstsp.proof.rows import Row
 from pdstsp.proof.separation import Separator
 from pdstsp.proof.sparse_bound import SparseBound
+from pdstsp.proof.subtrees import LADDER, Node, Step, Subtrees, with_branchings
 from pdstsp.proof.target import MARGIN, Target
 from pdstsp.solvers.lp import LinearProgram
 
 _NODE_SECONDS = 1.5
 """A node that takes longer is reported as it stands, and goes on as its own child. So little is ever lost."""
-_CACHE_BYTES = 200 << 20
 _LEAST_MAKESPAN = 1e-200
 """Scaling a smaller one for the LP would overflow."""
-_LADDER = 0.0
-
-
-class _Step(NamedTuple):
-    branching: Branching
-    side: int
-    number: int
-    """Of its row in a certificate, if it has a row."""
-
-
-class _Node(NamedTuple):
-    path: tuple[_Step, ...]
-    attempts: int
-    """How often its flights could be neither packed nor shown not to pack."""
-    state: State
-    numbering: Numbering
-    pending: tuple[_Step, ...]
-    """The steps of the path that the state has yet to take."""
-    history: list[float]
-    cold: bool = True
-    ceiling: float = math.inf
-    """The node's plans are better than this. A fleet's root has the one child _LADDER, which makes the rungs."""
 
 
 class Prover:
@@ -72,11 +40,9 @@ class Prover:
         self._exchange = context.exchange
         self._held: list[tuple[float, int, Subproblem]] = []
         self._grant, self._worked = Grant((), 0.0, None), 0.0
-        self._shared: bytes | None = None
-        self._root: tuple[State, dict[Row, int]] | None = None
+        self._subtrees = Subtrees(lambda cuts: self._separator(math.inf).remember(cuts))
         self._separators: dict[float, Separator] = {}
-        self._cache: dict[int, _Node] = {}
-        self._cached_bytes, self._numbers = 0, count(0, -1)
+        self._numbers = count(0, -1)
         self._latest: Fractional | None = None
         self._gaps: deque[tuple[float, float]] = deque()
 
@@ -140,7 +106,7 @@ class Prover:
     def _accept(self, grant: Grant) -> None:
         self._grant = grant
         if grant.shared is not None:
-            self._shared, self._root = grant.shared, None
+            self._subtrees.set_root(grant.shared)
         for subproblem in grant.subproblems:
             self._hold(subproblem)
 
@@ -149,10 +115,10 @@ class Prover:
             self._held, (0.0 if self._grant.depth_first else subproblem.rank, next(self._numbers), subproblem)
         )
 
-    def _target(self, node: _Node) -> Target:
+    def _target(self, node: Node) -> Target:
         return self._model.target(min(self._context.makespan, node.ceiling))
 
-    def _evaluate(self, subproblem: Subproblem, node: _Node, state: State | None, until: float) -> Evaluation | None:
+    def _evaluate(self, subproblem: Subproblem, node: Node, state: State | None, until: float) -> Evaluation | None:
         context, target = self._context, self._target(node)
         if state is None or subproblem.bound >= target.makespan:
             return Evaluation([], target, target.makespan)
@@ -173,8 +139,8 @@ class Prover:
         return context.engines.with_lp(on, size, context.should_stop)
 
     def _expand(self, subproblem: Subproblem, until: float) -> Expansion | None:
-        node, state = self._restored(subproblem)
-        if node.ceiling == _LADDER:
+        node, state = with_branchings(self._model, self._node_of(subproblem))
+        if node.ceiling == LADDER:
             return self._climb(subproblem, node)
         if self._model.trucks > 1 and (refuted := self._refute(subproblem, node)):
             return refuted
@@ -193,24 +159,26 @@ class Prover:
         known = numbering.known
         numbering = numbering._replace(known={row: known[row] for row in done.state.rows if row in known})
         bound = max(subproblem.bound, done.bound)
-        onward = _Node(node.path, 0, done.state, numbering, (), [], ceiling=node.ceiling)
+        onward = Node(node.path, 0, done.state, numbering, (), [], ceiling=node.ceiling)
         if climbs:
-            children = [self._child(onward._replace(ceiling=_LADDER), bound, bound)]
+            children = [self._subtrees.packed(onward._replace(ceiling=LADDER), bound, bound)]
         elif done.choice is None:
             attempts = node.attempts + done.postponed
             rank = bound + attempts * cutoff
             children = [
-                self._child(onward._replace(attempts=attempts, history=node.history, cold=node.cold), bound, rank)
+                self._subtrees.packed(
+                    onward._replace(attempts=attempts, history=node.history, cold=node.cold), bound, rank
+                )
             ]
         else:
             children = []
             for side, estimate in enumerate(done.choice.estimates):
-                step = _Step(done.choice.branching, side, numbering.count)
+                step = Step(done.choice.branching, side, numbering.count)
                 counted = numbering._replace(count=numbering.count + (step.branching.kind != VARIABLE))
                 child = onward._replace(
                     path=(*node.path, step), numbering=counted, pending=(step,), history=[], cold=False
                 )
-                children.append(self._child(child, bound, bound + estimate / 100))  # the bound first
+                children.append(self._subtrees.packed(child, bound, bound + estimate / 100))  # the bound first
         shared = to_bytes(done.state, numbering.known) if is_root else None
         return Expansion(subproblem.id, tuple(children), cutoff, shared, record)
 
@@ -218,7 +186,7 @@ class Prover:
         """Read after a node's target, it is never above that target unless the ceiling set it."""
         return self._context.makespan * (1 - MARGIN)
 
-    def _climb(self, subproblem: Subproblem, node: _Node) -> Expansion:
+    def _climb(self, subproblem: Subproblem, node: Node) -> Expansion:
         """The next rung, and the rest of the ladder."""
         incumbent, bound = self._context.makespan, subproblem.bound
         target, record = self._model.target(incumbent), None
@@ -226,14 +194,14 @@ class Prover:
             return Expansion(subproblem.id, (), target.makespan, None, LEAF if self._context.certify else None)
         ceiling = next_ceiling(bound, incumbent, target)
         top = self._model.target(ceiling).makespan
-        children = [self._child(node._replace(ceiling=ceiling, history=[]), bound, bound)]
+        children = [self._subtrees.packed(node._replace(ceiling=ceiling, history=[]), bound, bound)]
         if ceiling < incumbent:
-            children.append(self._child(node, top, top * (1 + MARGIN)))
+            children.append(self._subtrees.packed(node, top, top * (1 + MARGIN)))
         if self._context.certify:
             record = rung_record(top)
         return Expansion(subproblem.id, tuple(children), target.makespan, None, record)
 
-    def _refute(self, subproblem: Subproblem, node: _Node) -> Expansion | None:
+    def _refute(self, subproblem: Subproblem, node: Node) -> Expansion | None:
         """Close a node by insertion, which needs none of its branchings."""
         context, inserter, target, cutoff = self._context, self._inserter, self._target(node), self._cutoff()
         if subproblem.bound >= target.makespan:
@@ -247,44 +215,12 @@ class Prover:
         record = insertions_record(inserter.refuted, trace) if context.certify else None
         return Expansion(subproblem.id, (), cutoff, None, record)
 
-    def _child(self, node: _Node, bound: float, rank: float) -> Subproblem:
-        steps = [[*step.branching, step.side, step.number] for step in node.path]
-        ceiling = [node.ceiling] * (node.ceiling < math.inf)
-        data = zlib.compress(json.dumps([*node.numbering[:2], node.attempts, steps, *ceiling]).encode(), 1)
-        child = Subproblem(1 + secrets.randbits(62), bound, rank, data)
-        self._cache[child.id] = node
-        self._cached_bytes += _size(node)
-        while self._cached_bytes > _CACHE_BYTES:
-            self._cached_bytes -= _size(self._cache.pop(next(iter(self._cache))))
-        return child
-
-    def _restored(self, subproblem: Subproblem) -> tuple[_Node, State | None]:
-        """The node, and its LP with all its branchings; None if they contradict each other."""
-        if subproblem.id in self._cache:
-            node = self._cache.pop(subproblem.id)
-            self._cached_bytes -= _size(node)
-        elif subproblem.data:
-            if self._root is None:
-                assert self._shared is not None
-                self._root = from_bytes(self._shared)
-                self._separator(math.inf).remember(self._root[0].rows)
-            rows, held, attempts, listed, *ceiling = json.loads(zlib.decompress(subproblem.data))
-            steps = tuple(_Step(Branching(kind, tuple(of), most), *place) for kind, of, most, *place in listed)
-            node = _Node(
-                steps, attempts, self._root[0], Numbering(rows, held, self._root[1]), steps, [], True, *ceiling
-            )
-        else:
-            target, plan = self._model.target(self._context.makespan), self._context.incumbent
-            assert plan is not None
-            columns = self._model.all_columns(target, plan.trucks)
-            node = _Node((), 0, State(columns, [], None), Numbering(0, 0, {}), (), [])
-        state: State | None = node.state
-        for step in node.pending:
-            state = state and restricted(self._model, state, step.branching, step.side)
-        numbers = {
-            step.branching.row(step.side): step.number for step in node.pending if step.branching.kind != VARIABLE
-        }
-        return node._replace(numbering=node.numbering._replace(known=node.numbering.known | numbers)), state
+    def _node_of(self, subproblem: Subproblem) -> Node:
+        if subproblem.data:
+            return self._subtrees.unpacked(subproblem)
+        target, plan = self._model.target(self._context.makespan), self._context.incumbent
+        assert plan is not None
+        return Node((), 0, State(self._model.all_columns(target, plan.trucks), [], None), Numbering(0, 0, {}), (), [])
 
 
 def start_proof(instance: Instance, context: SliceContext) -> Prover | SparseBound:
@@ -296,8 +232,3 @@ def start_proof(instance: Instance, context: SliceContext) -> Prover | SparseBou
     if context.lead:
         context.note(f"Above {MOST_CUSTOMERS:,} customers no tree is built, and the bound is that of one relaxation.")
     return SparseBound(instance, context)
-
-
-def _size(node: _Node) -> int:
-    """Roughly. Siblings share their state, and most rows are their parent's."""
-    return 5 * len(node.state.columns.keys) + 100 * len(node.state.rows) + 2000

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdstsp.instance import Ints
+from pdstsp.kernels.casts import signed, unsigned
 from pdstsp.kernels.compiling import loop, step
 from pdstsp.kernels.rng import Rng, below
 from pdstsp.search.route import Nodes, Problem
@@ -55,9 +56,9 @@ def write_mates(tour: Ints, size: int, mates: Nodes) -> None:
 @loop
 def read_mates(mates: Nodes, tour: Ints) -> int:
     """Write the tour, depot first, and return its number of nodes."""
-    tour[0], size, port = 0, 1, np.int64(mates[1])
+    tour[0], size, port = 0, 1, signed(mates[1])
     while port > 1:
-        tour[size], size, port = port >> 1, size + 1, np.int64(mates[port ^ 1])
+        tour[size], size, port = port >> 1, size + 1, signed(mates[port ^ 1])
     return size
 
 
@@ -74,7 +75,7 @@ def alternating_cycles(problem: Problem, first: Nodes, second: Nodes, cycles: Cy
     count = size = 0
     for start in range(len(first)):
         if first[start] != cycles.donor[start] and not marks[start]:
-            port = np.uint32(start)
+            port = unsigned(start)
             while not marks[port]:
                 cycles.ports[size], cycles.ports[size + 1], size = port, first[port], size + 2
                 marks[port] = marks[first[port]] = 1
@@ -135,8 +136,8 @@ def join_subtours(problem: Problem, child: Child, price: float) -> bool:
     Returns False if some subtour has no neighbour outside itself."""
     while True:
         known, smallest, least = child.label[-1], 0, len(child.mates)
-        for place in range(-1, np.int64(child.changed[-1])):  # every subtour holds the depot or a changed port
-            node = np.int64(child.changed[place] >> 1) if place >= 0 else 0
+        for place in range(-1, signed(child.changed[-1])):  # every subtour holds the depot or a changed port
+            node = signed(child.changed[place] >> 1) if place >= 0 else 0
             if child.label[node] <= known and not _is_flown(child.mates, node):
                 size = _label(child, node)
                 if size < least:
@@ -152,9 +153,9 @@ def join_subtours(problem: Problem, child: Child, price: float) -> bool:
 @step
 def _label(child: Child, start: int) -> int:
     child.label[-1] += 1
-    label, port, size = child.label[-1], np.uint32(2 * start), 0
+    label, port, size = child.label[-1], unsigned(2 * start), 0
     while size == 0 or port != 2 * start:
-        child.label[np.uint32(port >> 1)], port, size = label, child.mates[np.uint32(port ^ 1)], size + 1
+        child.label[unsigned(port >> 1)], port, size = label, child.mates[unsigned(port ^ 1)], size + 1
     return size
 
 
@@ -177,12 +178,12 @@ def _join(problem: Problem, child: Child, start: int, price: float) -> bool:
                         extra -= _drive(problem, port, mates[port]) + _drive(problem, far, mates[far])
                         if extra < least:
                             least, inner, outer = extra, port, far
-        entry = np.int64(mates[entry ^ 1])
+        entry = signed(mates[entry ^ 1])
         if entry == 2 * start:
             break
     if by_drone < least:
         while not _is_flown(mates, entry >> 1):
-            onward = np.int64(mates[entry ^ 1])
+            onward = signed(mates[entry ^ 1])
             _pair(child, entry, entry ^ 1)
             entry = onward
     elif least < np.inf:

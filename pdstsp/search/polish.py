@@ -5,9 +5,8 @@ With asymmetric times only the move that reverses nothing is made: two neighbour
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pdstsp.instance import Ints
+from pdstsp.kernels.casts import signed
 from pdstsp.kernels.compiling import loop, step
 from pdstsp.kernels.rng import Rng, below, uniform
 from pdstsp.search.route import Problem
@@ -48,7 +47,7 @@ def polish(problem: Problem, tour: Ints, size: int, place: Ints, rng: Rng, toler
 
 @step
 def _near(problem: Problem, node: int, rank: int) -> int:
-    return int(np.int64(problem.near[node, rank]))
+    return signed(problem.near[node, rank])
 
 
 @step

@@ -22,7 +22,8 @@ def tour_of_everyone(problem: Problem, route: Route, start: Ints, sweeps: int, r
     read_tour(problem, route, start, len(start))
     shuffle(rng, tour, nodes)
     size = len(start)
-    for customer in tour:
+    for place in range(nodes):
+        customer = int(tour[place])
         if not route.driven[customer]:
             alone = True
             for other in problem.near[customer, : problem.near.shape[1] // 2]:

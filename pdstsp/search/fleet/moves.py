@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdstsp.instance import Floats, Ints
+from pdstsp.kernels.casts import signed
 from pdstsp.kernels.compiling import loop, step
 from pdstsp.kernels.rng import Rng, below, shuffle, uniform
 from pdstsp.search.fleet.routes import WAITING, Guide, Routes, detour, drop, is_driven, join, rise, serve, site
@@ -37,7 +38,7 @@ def ruin(problem: Problem, routes: Routes, guide: Guide, move: Move, rng: Rng) -
         longest, latest = 1 + below(rng, quota - count + 1), WAITING
         others_only = uniform(rng) < 0.3
         for rank in range(-1, problem.near.shape[1]):
-            customer = seed if rank < 0 else np.int64(problem.near[seed, rank])
+            customer = seed if rank < 0 else signed(problem.near[seed, rank])
             vehicle, length = routes.vehicle[customer], 1
             if count >= quota:
                 break
@@ -47,12 +48,12 @@ def ruin(problem: Problem, routes: Routes, guide: Guide, move: Move, rng: Rng) -
                 length, latest = min(quota - count, 1 + below(rng, longest)), vehicle
                 for _ in range(below(rng, length)):
                     if routes.before[customer] < nodes:
-                        customer = np.int64(routes.before[customer])
+                        customer = signed(routes.before[customer])
             while length and customer < nodes:
                 move.removed[count] = move.queue[count] = customer
                 move.followed[count], move.vehicles[count] = routes.before[customer], vehicle
                 change += drop(problem, routes, guide, customer)
-                customer, count, length = np.int64(routes.after[customer]), count + 1, length - 1
+                customer, count, length = signed(routes.after[customer]), count + 1, length - 1
     return change, count
 
 
@@ -110,9 +111,9 @@ def _cheapest_place(
     for turn in range(min(trucks, _DEPOTS)):
         best = _beside(problem, routes, guide, customer, nodes + first + turn - trucks * (first + turn >= trucks), best)
     if is_driven(routes, routes.before[customer]) and blink != 0:
-        best = _after(problem, routes, guide, customer, np.int64(routes.before[customer]), best)
+        best = _after(problem, routes, guide, customer, signed(routes.before[customer]), best)
     for rank in range(problem.near.shape[1]):
-        node = np.int64(problem.near[customer, rank])
+        node = signed(problem.near[customer, rank])
         if is_driven(routes, node):
             if wanted != blink:
                 best = _beside(problem, routes, guide, customer, node, best)
@@ -127,7 +128,7 @@ def _beside(
     problem: Problem, routes: Routes, guide: Guide, customer: int, node: int, best: tuple[float, int]
 ) -> tuple[float, int]:
     best = _after(problem, routes, guide, customer, node, best)
-    return _after(problem, routes, guide, customer, np.int64(routes.before[node]), best)
+    return _after(problem, routes, guide, customer, signed(routes.before[node]), best)
 
 
 @step
@@ -159,11 +160,11 @@ def exchange_tails(problem: Problem, routes: Routes, guide: Guide, arrivals: Flo
         _time_tour(problem, routes, truck, arrivals)
     for u in range(1, nodes):
         for rank in range(min(problem.near.shape[1], 16) * is_driven(routes, u)):
-            v = np.int64(problem.near[u, rank])
+            v = signed(problem.near[u, rank])
             own, other = routes.vehicle[u], routes.vehicle[v]
             if not is_driven(routes, v) or own == other:
                 continue
-            rest, head = np.int64(routes.after[u]), np.int64(routes.before[v])
+            rest, head = signed(routes.after[u]), signed(routes.before[v])
             own_rest, other_rest = routes.times[own] - arrivals[u] - routes.leg[u], routes.times[other] - arrivals[v]
             own_extra = problem.times[u, v] - routes.leg[u] + other_rest - own_rest
             other_extra = problem.times[site(problem, head), site(problem, rest)] - routes.leg[head]

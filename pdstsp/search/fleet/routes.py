@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdstsp.instance import Floats, Ints
+from pdstsp.kernels.casts import unsigned
 from pdstsp.kernels.compiling import loop, step
 from pdstsp.search.route import Nodes, Problem
 
@@ -41,7 +42,7 @@ def new_routes(nodes: int, trucks: int, drones: int) -> Routes:
 
 @step
 def site(problem: Problem, node: int) -> int:
-    return np.uint32(node * (node < len(problem.loads)))  # type: ignore[return-value]
+    return unsigned(node * (node < len(problem.loads)))
 
 
 @step
