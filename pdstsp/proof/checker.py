@@ -305,7 +305,8 @@ class Model:
         def follow(tours: list[tuple[int, tuple[int, ...]]], flights: tuple[int, ...]) -> None:
             customer, places = whole(next(words, None), 0, self.nodes - 1), {}
             if not customer:
-                return require(not packs(flights), "a step of insertions ends at flights that do fit the drones")
+                require(not packs(flights), "a step of insertions ends at flights that the drones can share")
+                return
             require(customer not in placed, "a step of insertions places a customer twice")
             placed.add(customer)
             if customer in self.flights and sum(flights) + self.flights[customer] <= self.drones * self.limit:

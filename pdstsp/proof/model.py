@@ -101,9 +101,8 @@ class Model:
         if self.instance.symmetric:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
         keys: Any = np.arange(nodes) * (nodes + 1)
-        visits = Columns(
-            keys.astype(np.int32), np.zeros(nodes, np.int16), self.uppers(keys, target), np.zeros(nodes, np.int8)
-        )
+        lower, status = np.zeros(nodes, np.int16), np.full(nodes, AT_LOWER, np.int8)
+        visits = Columns(keys.astype(np.int32), lower, self.uppers(keys, target), status)
         keys = np.unique((tails * nodes + heads)[tails != heads])
         return self.with_edges(visits, keys[self.times(keys) <= target.makespan * (1 + ROUNDING)], target)
 
@@ -119,8 +118,8 @@ class Model:
         """These new edges join the columns."""
         keys = np.sort(keys, kind="stable")
         places = self.nodes + np.searchsorted(columns.keys[self.nodes :], keys)
-        added: Any = keys, 0, self.uppers(keys, target), status
-        return Columns._make(np.insert(array, places, new) for array, new in zip(columns, added, strict=True))
+        pairs: Any = zip(columns, (keys, 0, self.uppers(keys, target), status), strict=True)
+        return Columns._make(np.insert(array, places, new) for array, new in pairs)
 
     def within_reach(self, columns: Columns, target: Target) -> Columns:
         """Without the drives that are too far from the depot to be on any one tour."""

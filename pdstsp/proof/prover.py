@@ -164,12 +164,8 @@ class Prover:
             children = [self._subtrees.packed(onward._replace(ceiling=LADDER), bound, bound)]
         elif done.choice is None:
             attempts = node.attempts + done.postponed
-            rank = bound + attempts * cutoff
-            children = [
-                self._subtrees.packed(
-                    onward._replace(attempts=attempts, history=node.history, cold=node.cold), bound, rank
-                )
-            ]
+            onward = onward._replace(attempts=attempts, history=node.history, cold=node.cold)
+            children = [self._subtrees.packed(onward, bound, bound + attempts * cutoff)]
         else:
             children = []
             for side, estimate in enumerate(done.choice.estimates):

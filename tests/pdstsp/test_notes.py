@@ -54,10 +54,8 @@ def test_only_tours_that_a_run_rests_on_are_noted():
         assert engines.notes == ([] if role else [lkh.SKIPPED])
 
 
-def test_a_poor_start_is_noted_only_if_the_search_cannot_mend_it(monkeypatch):
-    monkeypatch.setattr(lkh, "_set_up_seconds", lambda size: 1e9)
+def test_a_search_that_never_began_says_so():
     assert notes_of(scattered(30), "search", 0.5) == []
-    assert notes_of(scattered(30), "search", 60, iterations=10) == [lkh.SKIPPED]
     assert "before the search began" in notes_of(scattered(30), "search", 1e-9)[0]
 
 

@@ -9,7 +9,7 @@ from cluster.report.summaries import suite_table
 from pdstsp import Plan
 from pdstsp.benchmarks import records
 from pdstsp.formats.plans import read_plan
-from pdstsp.proof.checker import Rejected
+from pdstsp.proof.checker import checksum
 
 ATT, MEDIUM, OTHER_MEDIUM = "att48-80-2-1-1", "kroA100-80-2-1-1", "kroA100-80-2-2-1"
 FLEET = "CMT2-t5-d5"  # published: a plan of 130.23, and a bound of 108.00
@@ -126,5 +126,4 @@ def test_verify_evaluates_every_tour(tmp_path, capsys, change, words):
 
 
 def test_a_fleet_is_never_checked_as_if_it_had_one_truck():
-    with pytest.raises(Rejected, match="one truck"):
-        for_checker(fleet("x"))
+    assert checksum(for_checker(fleet("x"))) == fleet("x").checksum

@@ -118,6 +118,7 @@ def test_a_kernel_is_not_compiled_again_for_a_constant():
     [
         *((name, 30, {}) for name in ("hybrid", "exact", "search", "pds", "fast", "fast-2", "rrls")),
         ("hybrid", 9, {}),
+        ("hybrid", 31, {}),  # with two trucks
         ("fast", 30, {"split": "milp"}),
         ("rrls", 30, {"split": "milp"}),
     ],
@@ -130,10 +131,10 @@ import pdstsp
 from numba.core.dispatcher import Dispatcher
 from pdstsp.methods.registry import resolve
 from support.brute_force import scattered
-resolve({method!r}, {options}).prepare({customers}, at_first=True)
+resolve({method!r}, {options}).prepare({customers}, at_first=True, fleet={customers == 31})
 late, compile = [], Dispatcher.compile
 Dispatcher.compile = lambda kernel, signature: late.append(kernel) or compile(kernel, signature)
-pdstsp.solve(scattered({customers}, 2), {method!r}, 0.7, backend="scip", options={options})
+pdstsp.solve(scattered({customers}, 2, trucks={1 + (customers == 31)}), {method!r}, 0.7, backend="scip", options={options})
 print(late)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -77,14 +77,14 @@ def test_an_unfinished_tree_bounds_the_optimum(engines, nodes):
 
 def test_flights_whose_packing_is_undecided_are_never_cut_off(monkeypatch):
     """The packing gives up until its node has been postponed."""
-    tried, real = set(), node.fly_the_rest
+    tried, real = set(), node.fly_beside
 
     def hesitant(instance, tour, cutoff, effort):
         first = effort == node.EFFORT
         tried.update([first])
         return (real(instance, tour, cutoff, 0)[0], False) if first else real(instance, tour, cutoff, effort)
 
-    monkeypatch.setattr(node, "fly_the_rest", hesitant)
+    monkeypatch.setattr(node, "fly_beside", hesitant)
     for seed in range(10 * len(KINDS)):
         instance, best = solved(seed)
         assert_proven(instance, best, *proof_from_a_bad_plan(instance, Engines("scip")))

@@ -70,7 +70,8 @@ def test_an_instance_is_read_as_the_solver_reads_it(form):
 @pytest.mark.parametrize(
     "form",
     [
-        *(MAP | {key: 3} for key in ("Drones", "drone speed", "endurance (min)", "service_time", "trucks")),
+        *(MAP | {key: 3} for key in ("Drones", "drone speed", "endurance (min)", "service_time", "Trucks")),
+        *(MAP | {"trucks": value} for value in (True, 0, 1.5, "2", 1001)),
         *(MAP | {"drones": value} for value in (True, -1, 1.5, "2", 1001)),
         *(MAP | {"truck_speed": value} for value in (0, -1, "2", True, float("inf"))),
         *(MAP | {"truck_only": value} for value in ([0], [4], ["1"], [True], "1")),

@@ -18,11 +18,11 @@ from pdstsp.proof import checker
 LEAF, BIG, RING = ["leaf"], 10**6, range(6)
 
 
-def uniform(drones=0, flight=None, one_way=False):
+def uniform(drones=0, flight=None, one_way=False, trucks=1):
     """Three customers, and every drive takes 2."""
     times = [[2.0 * (i != j) for j in range(4)] for i in range(4)]
     times[1][0] += 0.25 * one_way
-    return Instance("uniform", drones, times, [None] + [flight] * 3)
+    return Instance("uniform", drones, times, [None] + [flight] * 3, trucks=trucks)
 
 
 def dual(degrees, rows=None, load=0):
@@ -41,6 +41,7 @@ def comb(handle, *teeth):
 
 DRIVEN, DIRECTED = uniform(), uniform(one_way=True)  # both take 8
 FLOWN = uniform(2, 0.5)  # takes 1, and no drive is as short as that
+FLEET = uniform(trucks=3)  # takes 4
 NONE, ALL = [0] * 4, [0, 1, 2, 3]
 CLOSE = dual(NONE, {0: BIG}), LEAF
 LENGTH = dual([1] * 4), LEAF  # a tour of DRIVEN takes at least 8
@@ -71,6 +72,21 @@ FORGERIES = {
         [["packing", [1, 2, 3]], dual([0, BIG, BIG, BIG], {0: 2 * BIG}), LEAF],
         "do fit",
     ),
+    "comb anchored at the depot of a fleet": (
+        FLEET,
+        4.5,
+        [["comb", [0], [[[0, 1], 0, 1]]], dual([0, 0, BIG, BIG], {0: BIG}), LEAF],
+        "depot anchors",
+    ),
+    "duration of the depot": (FLEET, 4.5, [["duration", ALL], dual([1] * 4, {0: 1 << 36}), LEAF], "holds the depot"),
+    "insertions that leave a place out": (FLEET, 4.5, [["insertions"], [1, -1], LEAF], "place untried"),
+    "insertions of one customer again": (
+        Instance("again", 1, [[0, 9], [9, 0]], [None, 2], trucks=2),
+        3,
+        [["insertions"], [1, 0, 1, -1, -1], LEAF],
+        "customer twice",
+    ),
+    "insertions that end at flights which pack": (FLEET, 4.5, [["insertions"], [0], LEAF], "ends at flights"),
     "negative multiplier": (DRIVEN, 9, [*NEVER, dual(NONE, {0: -BIG}), LEAF], "whole number"),
     "negative load": (FLOWN, 1.5, [dual([BIG] * 4, load=-BIG), LEAF], "whole number"),
     "fractional branching": (
@@ -185,6 +201,7 @@ def test_a_negative_step_would_turn_the_grid_around():
         (DRIVEN, {"truck": [1, 2, 2], "drones": []}, "each customer once"),
         (DRIVEN, {"truck": [True, 2, 3], "drones": []}, "not a whole number"),
         (FLOWN, {"truck": [], "drones": [[1], [2], [3]]}, "too many drones"),
+        (FLEET, {"trucks": [[1], [2], [3], []], "drones": []}, "too many trucks"),
         (uniform(1), {"truck": [1, 2], "drones": [[3]]}, "truck-only"),
     ],
 )

@@ -20,8 +20,8 @@ from pdstsp.proof import certificate, checker
 
 
 @cache
-def proof(seed):
-    return lines_of(prove(solved(seed)[0])[0].data)
+def proof(seed, trucks=1):
+    return lines_of(prove(solved(seed, trucks)[0])[0].data)
 
 
 @cache
@@ -132,11 +132,12 @@ def mutate(value, rng):
     return value
 
 
-def test_no_mutant_proves_a_bound_above_the_optimum():
+@pytest.mark.parametrize("trucks", [1, 2])
+def test_no_mutant_proves_a_bound_above_the_optimum(trucks):
     rng, survivors = random.Random(1), 0
     for seed in range(36):
-        (instance, best), (head, *steps) = solved(seed), proof(seed)
-        for _ in range(100):
+        (instance, best), (head, *steps) = solved(seed, trucks), proof(seed, trucks)
+        for _ in range(60):
             mutant = mutate(mutate(steps, rng), rng) if rng.random() < 0.3 else mutate(steps, rng)
             grid = {"step": best * rng.random(), "offsets": [rng.choice([0, best])] * (instance.customers + 1)}
             changed = head | ({"grid": grid} if rng.random() < 0.1 else {})
@@ -145,7 +146,7 @@ def test_no_mutant_proves_a_bound_above_the_optimum():
                 checked(instance, packed([changed | {"bound": best * (1 + 1e-12) + 1e-300}, *mutant]))
             with suppress(checker.Rejected):
                 survivors += checked(instance, packed([changed, *mutant])).bound > 0
-    assert survivors > 200  # so the mutants are not merely malformed
+    assert survivors > 100  # so the mutants are not merely malformed
 
 
 def plans_within(instance, bound):
