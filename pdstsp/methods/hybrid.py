@@ -10,7 +10,7 @@ from pdstsp.proof.target import MARGIN
 from pdstsp.search.searching import Search
 from pdstsp.split.plans import fly_the_rest
 
-_FIRST_EPOCHS, _FIRST_TOURNAMENTS = 1, 3
+_FIRST_EPOCHS = 1
 _IN_REACH, _OUT_OF_REACH = 0.15, 0.4
 """The search's share of the time, while the proof looks likely to end within the limit and while it does not."""
 
@@ -22,7 +22,7 @@ def hybrid(instance: Instance, context: SliceContext) -> None:
     if context.should_stop():
         return
     prover = start_proof(instance, context)
-    search.warm_up(_FIRST_EPOCHS if instance.trucks == 1 else _FIRST_TOURNAMENTS)
+    search.warm_up(_FIRST_EPOCHS)
     search.suggest = prover.suggestion
     owed = 0.0  # to the search
     while not context.should_stop():

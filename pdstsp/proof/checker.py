@@ -320,7 +320,7 @@ class Model:
             while (place := next(words, -1)) != -1:
                 follow(*places.pop(place)) if place in places else skip()
             require(not places, "a step of insertions leaves a place untried")
-            placed.remove(customer)
+            placed.discard(customer)
 
         follow([(0, ())] * self.trucks, ())
 

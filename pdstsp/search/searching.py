@@ -17,6 +17,8 @@ from pdstsp.solution import Plan
 from pdstsp.split.plans import split_plan
 
 _FIRST_SWEEPS, _FIRST_SPLIT = 20, 4000
+_FIRST_TOURNAMENTS = 3
+"""A fleet's warm-up. The first ones are very short."""
 
 
 class Search:
@@ -39,7 +41,7 @@ class Search:
 
     def warm_up(self, epochs: int) -> None:
         """Search for some epochs, or for a third of the time, so that the incumbent is worth trying to prove."""
-        context = self._context
+        context, epochs = self._context, epochs if self._instance.trucks == 1 else _FIRST_TOURNAMENTS
         deadline = context.elapsed() + context.remaining() / 3
         while context.lead and self.epochs < epochs and context.elapsed() < deadline and self.step():
             pass

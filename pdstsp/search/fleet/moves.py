@@ -75,7 +75,7 @@ def recreate(problem: Problem, routes: Routes, guide: Guide, move: Move, count: 
                 least, vehicle = price * rise(routes, guide, drone, problem.flights[customer]), drone
         change += serve(problem, routes, guide, customer, vehicle, previous)
         latest = customer if vehicle < routes.trucks else latest
-        if change > most:
+        if change > most >= 0:  # if taking customers out made a tour longer, putting them back can shorten it
             break
     return change
 

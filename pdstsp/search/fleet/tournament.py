@@ -87,7 +87,7 @@ class Tournaments:
         ranges = np.log([_SLACK, _WEIGHT, _DRONE_WEIGHT, _DRONE_EXCESS])
         slack, weight, drone_weight, drone_excess = np.exp(context.rng.uniform(*ranges.T)).tolist()
         guide = Guide(1 - slack, weight, weight * drone_weight, drone_excess)
-        for share, count in self._budget.steps(iterations, min(_STEP, iterations // 16 + 1)):
+        for share, count in self._budget.steps(iterations, min(_STEP, max(iterations // 16, 100))):
             stage, before = Stage(count, unit * heat * (_COLD / heat) ** share, guide), best
             best = anneal(self._problem, walk, stage, best)
             if best < min(before, context.makespan * (1 - 1e-10)):

@@ -134,7 +134,8 @@ from support.brute_force import scattered
 resolve({method!r}, {options}).prepare({customers}, at_first=True, fleet={customers == 31})
 late, compile = [], Dispatcher.compile
 Dispatcher.compile = lambda kernel, signature: late.append(kernel) or compile(kernel, signature)
-pdstsp.solve(scattered({customers}, 2, trucks={1 + (customers == 31)}), {method!r}, 0.7, backend="scip", options={options})
+instance = scattered({customers}, 2, trucks={1 + (customers == 31)})
+pdstsp.solve(instance, {method!r}, 0.7, backend="scip", options={options})
 print(late)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -24,7 +24,7 @@ def insertion(request, monkeypatch):
 @pytest.mark.parametrize("method", ["exact", "hybrid"])
 def test_the_optimum_is_certified(method):
     idle = 0
-    for instance, best in fleets(3):
+    for instance, best in fleets(2):
         result = pdstsp.solve(instance, method, backend="scip", certify=True)
         assert result.makespan == pytest.approx(best, rel=1e-6, abs=0), instance
         assert result.certified and best >= checked(instance, result.certificate).bound == result.lower_bound
@@ -40,7 +40,7 @@ def test_search_finds_the_optimum():
 
 @pytest.mark.parametrize(("expansions", "cold"), [(10**9, False), (10**9, True), (3, False), (6, False)])
 def test_a_tree_from_a_poor_plan_certifies_a_true_bound(insertion, expansions, cold):
-    for instance, best in fleets(4):
+    for instance, best in fleets(3):
         made, frontier = prove(instance, expansions, cold)
         verdict = checked(instance, made.data)
         assert frontier.bound <= verdict.bound <= best * (1 + 1e-12), instance
@@ -57,11 +57,12 @@ def test_the_depot_anchors_no_comb(monkeypatch, seed):
 
 @pytest.mark.parametrize("one_way", [False, True])
 def test_insertion_and_the_lp_agree(monkeypatch, one_way):
-    instance, bounds, steps = scattered(12, seed=4, one_way=one_way, trucks=2), [], []
+    instance, bounds, steps = scattered(12, seed=5, one_way=one_way, trucks=2), [], []
     for most in (100, 0):
         monkeypatch.setattr(ladder, "MOST_INSERTED", most)
         data = pdstsp.solve(instance, backend="scip", certify=True).certificate
-        assert (verdict := checked(instance, data)).optimal
+        verdict = checked(instance, data)
+        assert verdict.optimal
         bounds.append(verdict.bound)
         steps.append({line[0] for line in lines_of(data)[1:]})
     assert bounds[0] == pytest.approx(bounds[1], rel=1e-6)

@@ -75,10 +75,15 @@ FORGERIES = {
     "comb anchored at the depot of a fleet": (
         FLEET,
         4.5,
-        [["comb", [0], [[[0, 1], 0, 1]]], dual([0, 0, BIG, BIG], {0: BIG}), LEAF],
+        [["comb", [1], [[[0, 1, 2], 0, 1]]], dual([-BIG, 0, BIG, 0], {0: BIG}), LEAF],
         "depot anchors",
     ),
-    "duration of the depot": (FLEET, 4.5, [["duration", ALL], dual([1] * 4, {0: 1 << 36}), LEAF], "holds the depot"),
+    "duration of the depot": (
+        FLEET,
+        4.5,
+        [["duration", ALL], dual([0, 9, 9, 9], {0: 1 << 50}), LEAF],
+        "holds the depot",
+    ),
     "insertions that leave a place out": (FLEET, 4.5, [["insertions"], [1, -1], LEAF], "place untried"),
     "insertions of one customer again": (
         Instance("again", 1, [[0, 9], [9, 0]], [None, 2], trucks=2),

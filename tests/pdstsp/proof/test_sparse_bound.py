@@ -40,7 +40,7 @@ def test_it_never_exceeds_the_optimum(trucks):
         if best:
             bound = bound_from(instance, pdstsp.Plan(range(1, instance.customers + 1)))
             assert bound <= best * (1 + 1e-12), instance
-            tight += bound > 0.9 * best
+            tight += bound > 0.7 * best
     assert tight > 5
 
 

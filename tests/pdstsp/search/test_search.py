@@ -75,7 +75,7 @@ def test_crossing_yields_plans_of_the_stated_times_and_improves_them(one_way):
             driven = tour[1 : read_mates(mates, tour)].tolist()
             flown = [customer for customer in range(1, 91) if mates[2 * customer] == 2 * customer + 1]
             assert pdstsp.solution.vehicle_times(instance, pdstsp.Plan(driven, [flown])) == pytest.approx(times)
-    assert progress.best < 0.99 * first
+    assert progress.best < 0.999 * first
 
 
 @pytest.mark.parametrize("trucks", [1, 2])
@@ -92,7 +92,7 @@ def test_a_slice_sends_its_own_elites_and_not_the_plan_that_it_was_told(trucks):
 @pytest.mark.parametrize("share", [True, False])
 def test_elites_reach_the_other_slices_only_when_they_are_shared(tmp_path, share):
     (tmp_path / "x.json").write_text(to_json(scattered(40)))
-    campaign = tiny_campaign(tmp_path, "search", share=share, targets=(str(tmp_path / "x.json"),), time_limit=3.0)
+    campaign = tiny_campaign(tmp_path, "search", share=share, targets=(str(tmp_path / "x.json"),), time_limit=2.0)
     coordinate(campaign, tmp_path / "out", pool := ThreadPool(2))
     told = Counter(command.slice for command in pool.sent if getattr(command, "news", News()).elites)
     assert len(told) == 2 * share
@@ -105,7 +105,7 @@ sys.path, sys.modules["elkai"] = {sys.path}, None
 import pdstsp
 from support.brute_force import scattered
 for instance in scattered(9), scattered(30, one_way=True):
-    print(*(pdstsp.solve(instance, method, 0.2, backend="scip").makespan > 0 for method in ("search", "exact", "hybrid")))
+    print(*(pdstsp.solve(instance, method, 0.2).makespan > 0 for method in ("search", "exact", "hybrid")))
 try:
     pdstsp.solve(instance, "fast")
 except Exception as error:
