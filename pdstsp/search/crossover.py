@@ -71,7 +71,8 @@ def alternating_cycles(problem: Problem, first: Nodes, second: Nodes, cycles: Cy
             marks[port] = marks[port + 1] = 0 if a == c or b == d else 1 if a == d or b == c else below(rng, 2)
     for port in range(len(first)):
         cycles.donor[port ^ marks[port]] = second[port] ^ marks[second[port]]
-    marks.fill(0)
+    for port in range(len(first)):
+        marks[port] = 0
     count = size = 0
     for start in range(len(first)):
         if first[start] != cycles.donor[start] and not marks[start]:

@@ -55,7 +55,7 @@ def anneal(problem: Problem, walk: Walk, stage: Stage, best: float) -> float:
             change, count = ruin(problem, routes, guide, walk.move, rng)
             if recreate(problem, routes, guide, walk.move, count, allowed - change, rng) > allowed - change:
                 undo(problem, routes, guide, walk.move, count)
-            elif routes.times[: routes.trucks].max() < best * (1 - 1e-10) > _mean_load(routes):
+            elif _latest(routes, routes.trucks) < best * (1 - 1e-10) > _mean_load(routes):
                 best, packings = _note(problem, walk, best, packings > 0), packings - 1
         write_plan(problem, routes, walk.plan)
     return best
@@ -68,19 +68,31 @@ def _aimed(guide: Guide, best: float) -> Guide:
 
 @loop
 def _mean_load(routes: Routes) -> float:
-    return routes.times[routes.trucks :].sum() / max(len(routes.times) - routes.trucks, 1)
+    total = 0.0
+    for time in routes.times[routes.trucks :]:
+        total += time
+    return total / max(len(routes.times) - routes.trucks, 1)
+
+
+@loop
+def _latest(routes: Routes, vehicles: int) -> float:
+    """Of the first so many. NumPy's reductions do not compile in a function that may not allocate."""
+    latest = 0.0
+    for time in routes.times[:vehicles]:
+        latest = max(latest, time)
+    return latest
 
 
 @loop
 def _note(problem: Problem, walk: Walk, best: float, repack: bool) -> float:
     routes, wanted = walk.routes, best * (1 - 1e-10)
-    driving = routes.times[: routes.trucks].max()
-    if repack and max(driving, _mean_load(routes)) < wanted and routes.times.max() > driving:
+    driving, everyone = _latest(routes, routes.trucks), len(routes.times)
+    if repack and max(driving, _mean_load(routes)) < wanted and _latest(routes, everyone) > driving:
         _repack(problem, routes, driving)
-    if routes.times.max() >= wanted:
+    if _latest(routes, everyone) >= wanted:
         return best
     write_plan(problem, routes, walk.best_plan)
-    return routes.times.max()
+    return _latest(routes, everyone)
 
 
 @kernel
@@ -106,7 +118,9 @@ def _polish_tours(problem: Problem, walk: Walk, tolerance: float) -> None:
         while start + size <= len(customers) and vehicles[start + size - 1] == vehicles[start]:
             tour[size], size = customers[start + size - 1], size + 1
         polish(problem, tour, size, walk.places, walk.rng, tolerance)
-        depot, way = tour[:size].argmin(), 1 - 2 * below(walk.rng, 1 + problem.symmetric)
+        depot, way = 0, 1 - 2 * below(walk.rng, 1 + problem.symmetric)
+        while tour[depot]:
+            depot += 1
         for place in range(1, size):
             customers[start + place - 1] = tour[(depot + way * place) % size]
         start += size - 1

@@ -105,7 +105,8 @@ def drop(problem: Problem, routes: Routes, guide: Guide, customer: int) -> float
 def read_plan(problem: Problem, routes: Routes, plan: Ints) -> None:
     """A plan has two rows: the customers, each truck's in their order, and their vehicles."""
     nodes, guide = len(problem.loads), Guide(0.0, 0.0, 0.0, 0.0)
-    routes.times.fill(0.0)
+    for vehicle in range(len(routes.times)):
+        routes.times[vehicle] = 0.0
     for truck in range(routes.trucks):
         routes.vehicle[nodes + truck] = truck
         join(problem, routes, nodes + truck, nodes + truck)
