@@ -24,7 +24,8 @@ _COLD = 0.02
 _SHARPNESS = 0.02, 0.12
 """The makespan's share of the guide, first and last. More would stop the walk from trading flights for detours."""
 _SWEEPS, _TILT = 2, 0.5
-"""For a fresh plan: the sweeps of polishing, and the spread of the tilt in the price of its flights."""
+"""For a fresh plan: the sweeps of polishing, and the spread of the tilt in the price of its flights, whose tails
+are heavy."""
 _PATIENCE = 3
 """Crossing ends after this many generations without a change."""
 _ADAPT = 0.05
@@ -45,7 +46,7 @@ class Annealer:
         self._weight, self._known, self._capped_at = 0.3, math.inf, math.inf
         self.found = Found(math.inf, np.arange(0))
         """The best of the latest run or evolution."""
-        self.budget = budget.left
+        self.budget, self.customers = budget.left, instance.customers
 
     def fresh(self) -> Ints:
         """The truck's part of a new random tour."""
@@ -54,7 +55,7 @@ class Annealer:
             self._capped_at = self._context.makespan
             self._problem = capped(self._problem, self._capped_at)
         order = tour_of_everyone(self._problem, walk.route, _NO_CUSTOMERS, _SWEEPS, walk.rng)
-        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.normal(), self._weight)[
+        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.standard_t(3), self._weight)[
             1:
         ]
 

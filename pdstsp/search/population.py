@@ -14,9 +14,10 @@ from pdstsp.instance import Ints
 from pdstsp.search.annealer import Annealer, Found
 
 _SIZE, _GROWTH, _LARGEST = 24, 1.3, 200
-"""The members of the first population, their growth from one epoch to the next, and their limit."""
+"""The members of the first population, their growth from one epoch to the next, and their limit, which is also a
+quarter of the customers."""
 _LENGTH, _LENGTH_GROWTH, _LONGEST = 1.0, 1.1, 100.0
-"""Likewise, the annealing moves per customer that a founder gets."""
+"""Likewise, the annealing moves per customer that a founder gets. They grow faster once the members do not."""
 _FINISH = 20
 """The moves per customer that an elite gets."""
 _HALL = 30
@@ -31,6 +32,7 @@ _SUGGESTED, _REPAIR = 0.8, 3
 def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints | None]) -> Iterator[bool]:
     """Search until the budget ends. Every few milliseconds this yields whether an epoch has just ended."""
     hall, size, length = list[Found](), float(_SIZE), _LENGTH
+    largest = min(max(annealer.customers / 4, _SIZE), _LARGEST)
     while (budget := annealer.budget()) > 0:
         founders: list[Ints] = []
         while len(founders) < size and annealer.budget() > budget / 2:
@@ -56,8 +58,8 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
             hall = _best([*hall, annealer.found])
         yield True
         affordable = 0.8 * len(founders) * annealer.budget() / max(budget - annealer.budget(), 1e-9)
-        size = max(min(size * _GROWTH, _LARGEST, affordable), _SIZE / 2)
-        length = min(length * _LENGTH_GROWTH, _LONGEST)
+        size = max(min(size * _GROWTH, largest, affordable), _SIZE / 2)
+        length = min(length * _LENGTH_GROWTH ** (3 if size >= largest else 1), _LONGEST)
 
 
 def _makespan(found: Found) -> float:

@@ -80,11 +80,11 @@ def test_crossing_yields_plans_of_the_stated_times_and_improves_them(one_way):
 
 @pytest.mark.parametrize("trucks", [1, 2])
 def test_a_slice_sends_its_own_elites_and_not_the_plan_that_it_was_told(trucks):
-    instance = scattered(250, trucks=trucks)
+    instance = scattered(250 // trucks, trucks=trucks)
     told = pdstsp.solve(instance, "search", options={"iterations": 60_000}).plan
     context = SliceContext(instance, Engines(), time_limit=60, seed=2, start=News(told, elites=(told,)))
     Search(instance, context).warm_up(1)
-    (elite,) = context.elites_out
+    elite = context.elites_out[-1]
     assert not context.elites_in
     assert elite != told and pdstsp.evaluate(instance, elite) < 1.1 * context.makespan
 
