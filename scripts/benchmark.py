@@ -21,7 +21,7 @@ from typing import NamedTuple
 import psutil
 import pyarrow.parquet as pq
 
-from pdstsp.benchmarks import reference
+from pdstsp.benchmarks import reference, reference_slack
 from pdstsp.loading import select
 from pdstsp.methods import registry
 
@@ -38,7 +38,7 @@ class Campaign(NamedTuple):
         return [row for row in self.rows if row["suite"] in suites.split() and method in (None, row["method"])]
 
 
-def run(out, *arguments, backend="scip"):
+def run(out, *arguments, backend="scip", verify=True):
     """Run and verify a campaign on two workers, watching the memory of its largest process."""
     if out.exists():
         sys.exit(f"{out} exists, and a resumed campaign would measure nothing: remove it, or choose another --out")
@@ -51,13 +51,13 @@ def run(out, *arguments, backend="scip"):
                 peak = max([peak, *(child.memory_info().rss for child in process.children(recursive=True))])
                 process.wait(0.5)
         seconds = time.monotonic() - started
-        if process.wait() or subprocess.call([*COMMAND, "verify", str(out)], stdout=log, stderr=log):
+        if process.wait() or (verify and subprocess.call([*COMMAND, "verify", str(out)], stdout=log, stderr=log)):
             sys.exit(f"the campaign or its verification failed: see {out}.log")
     rows = pq.read_table(out / "results").to_pylist()
     for row in rows:
         if best := reference(row["instance"]):
             row["gap"] = 100 * (row["makespan"] / best - 1)
-            if row["lower_bound"] > best * (1 + 1e-8):  # the reference values have six decimals
+            if row["lower_bound"] > best * (1 + 1e-8) + reference_slack(row["instance"]):  # they are rounded
                 sys.exit(f"{row['instance']}: the bound {row['lower_bound']} exceeds the reference value {best}")
     return Campaign(rows, seconds, peak / 1e9)
 
@@ -79,6 +79,10 @@ def proofs(rows):
 
 def mean(rows, column="gap"):
     return fmean(row[column] for row in rows)
+
+
+def open_gap(row):
+    return 100 * (1 - row["lower_bound"] / row["makespan"])
 
 
 def names(suite):
@@ -120,44 +124,6 @@ def small(out):
     show("  wall clock, s", campaign.seconds, most=60)
 
 
-def search_all(out):
-    campaign = run(out, "--all-benchmarks", "--method", "search", "--time-limit", "2")
-    show("search, 2 s: verified rows", len(campaign.rows), least=810)
-    show("  small optima", matches(campaign.of("mc10 mc20")), least=715)
-    show("  tsplib: mean gap, %", mean(campaign.of("tsplib")), most=0.15)
-    show("  largest worker, GB", campaign.gigabytes, most=2)
-
-
-def search_tsplib(out):
-    rows = run(out, "--suite", "tsplib", "--method", "search", "--time-limit", "5", "--seeds", "3").rows
-    show("search, tsplib, 5 s: matches, mean of 3 seeds", matches(rows) / 3, least=75)
-    show("  mean gap, %", mean(rows), most=0.03)
-    show("  worst gap of any run, %", max(row["gap"] for row in rows), most=0.5)
-
-
-def search_large(out):
-    rows = run(out, *names("large")[::5], "--method", "search", "--time-limit", "30").rows
-    show("search, every fifth large, 30 s: mean gap, %", mean(rows), most=0.3)
-    show("  worst gap, %", max(row["gap"] for row in rows))
-    show("  match or beat, of 24", matches(rows))
-    show("  beat", sum(row["gap"] < -1e-4 for row in rows))
-
-
-def search_huge(out):
-    file, limit = f"{out}.json", ["--method", "search", "--time-limit", "60"]
-    subprocess.run(
-        [*COMMAND, "generate", "--customers", "2300", "--drones", "3", "--output", file],
-        capture_output=True,
-        check=True,
-    )
-    start = solve(file, *limit, "--option", "iterations=0")
-    campaign = run(out, file, *limit, "--seeds", "2")  # one run on each worker
-    show("search, 2,300 customers, 60 s: longest of 2 runs, s", max(row["seconds"] for row in campaign.rows), most=63)
-    show("  largest worker, GB", campaign.gigabytes, most=2)
-    worse = max(row["makespan"] for row in campaign.rows)
-    show("  better than the LKH-and-split start, %", 100 * (1 - worse / start["makespan"]), least=1e-4)
-
-
 def solve(*arguments):
     command = [*COMMAND, "solve", *arguments, "--backend", "scip", "--json"]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -182,17 +148,6 @@ def cp_sat(out):
     show("  hybrid: geometric mean, s", own_time)
     show("  CP-SAT: geometric mean, s", their_time)
     show("  times faster", their_time / own_time, least=5)
-
-
-def sharing(out):
-    """One campaign an instance, because workers share a run only when no other run is waiting."""
-    out.mkdir()
-    for label, flags in (("shared", []), ("--no-share", ["--no-share"])):
-        flags = [*flags, "--method", "search", "--time-limit", "4"]
-        chosen = [name for name in names("tsplib") if name.startswith("gr229")]
-        rows = [run(out / f"{name}-{label}", name, *flags).rows[0] for name in chosen]
-        show(f"search, gr229, 2 workers for 2 s each, {label}: mean gap, %", mean(rows))
-        show("  matches, of 15", matches(rows))
 
 
 def pds_gurobi(out):
@@ -234,12 +189,7 @@ STEPS = (
     first_solve,
     small,
     hybrid,
-    search_huge,
-    search_large,
-    search_tsplib,
-    search_all,
     cp_sat,
-    sharing,
     pds_gurobi,
     paper,
     rrls_milp,
@@ -249,8 +199,11 @@ STEPS = (
 def main():
     sys.modules.setdefault("benchmark", sys.modules[__name__])  # so that the other steps report to this module
     import benchmark_proofs
+    import benchmark_search
 
-    steps = {step.__name__.replace("_", "-"): step for step in (*STEPS, *benchmark_proofs.STEPS)}
+    steps = {
+        step.__name__.replace("_", "-"): step for step in (*STEPS, *benchmark_search.STEPS, *benchmark_proofs.STEPS)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("steps", nargs="*", metavar="STEP", help=f"any of {', '.join(steps)}; default: all")
     parser.add_argument("--out", type=Path, default=Path(time.strftime("results/benchmark-%Y%m%d-%H%M%S")))
@@ -259,7 +212,7 @@ def main():
         parser.error(f"unknown step {min(unknown)!r}")
     given.out.mkdir(parents=True, exist_ok=True)
     for method in registry.NAMES:
-        registry.resolve(method).prepare()
+        registry.resolve(method).prepare(fleet=True)
     for name in given.steps or steps:
         steps[name](given.out / name)
     return 1 if missed else 0

@@ -9,9 +9,8 @@ import sys
 import time
 import zipfile
 from pathlib import Path
-from statistics import fmean
 
-from benchmark import names, proofs, run, show, solve
+from benchmark import open_gap, proofs, run, show, solve
 from proof_brute_force import brute_force
 from proof_kills import kills
 from proof_simulation import simulation
@@ -20,7 +19,6 @@ TWO_WORKERS, TWO_WORKERS_SECONDS = (("rat575-80-3-1-1", 1),), 75
 """Instances and seeds. Each should take one worker 30 s or more."""
 HARD_SECONDS = 30
 ATSP_OPTIMA, ATSP_SECONDS = {"p43": 5620, "rbg323": 1326}, 10
-LARGE, LARGE_SECONDS = slice(2, None, 5), 60
 CERTIFIED, CERTIFIED_TIMED = ("mc10", "mc20", "tsplib"), "tsplib"
 
 
@@ -73,14 +71,6 @@ def atsp(out):
         show("  s", result["seconds"])
 
 
-def large(out):
-    rows = run(out, *names("large")[LARGE], f"--time-limit={LARGE_SECONDS}").rows
-    show(f"hybrid, {len(rows)} of large, {LARGE_SECONDS} s: proven", proofs(rows), least=14)
-    show("  mean open gap of all runs, %", fmean(map(open_gap, rows)), most=0.07)
-    show("  mean open gap of the unproven, %", fmean([open_gap(row) for row in rows if not proofs([row])] or [0]))
-    show("  beat the reference", sum(row["gap"] < -1e-4 for row in rows))
-
-
 def certificates(out):
     out.mkdir()
     plain = run(out / "plain", f"--suite={CERTIFIED_TIMED}").rows
@@ -98,8 +88,4 @@ def certificates(out):
     show("  MB", sum(file.stat().st_size for file in (out / "certified/certificates").iterdir()) / 1e6, most=50)
 
 
-def open_gap(row):
-    return 100 * (1 - row["lower_bound"] / row["makespan"])
-
-
-STEPS = (two_workers, simulation, kills, brute_force, hard, atsp, large, certificates)
+STEPS = (two_workers, simulation, kills, brute_force, hard, atsp, certificates)

@@ -55,9 +55,9 @@ class Annealer:
             self._capped_at = self._context.makespan
             self._problem = capped(self._problem, self._capped_at)
         order = tour_of_everyone(self._problem, walk.route, _NO_CUSTOMERS, _SWEEPS, walk.rng)
-        return priced_split(self._problem, order, int(rng.random() * len(order)), _TILT * rng.standard_t(3), self._weight)[
-            1:
-        ]
+        return priced_split(
+            self._problem, order, int(rng.random() * len(order)), _TILT * rng.standard_t(3), self._weight
+        )[1:]
 
     def run(self, truck: Ints, length: float, heat: float) -> Iterator[bool]:
         """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget is short."""
