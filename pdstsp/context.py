@@ -10,6 +10,7 @@ import numpy as np
 
 from pdstsp.errors import SolverError
 from pdstsp.frontier import Exchange
+from pdstsp.gaps import close_enough
 from pdstsp.instance import Floats, Instance
 from pdstsp.solution import TOLERANCE, Plan, evaluate, in_full, proves
 from pdstsp.solvers.engines import Engines
@@ -55,6 +56,7 @@ class Context(ABC):
         self._makespan, self._lower_bound, self._seconds_to_best = math.inf, 0.0, 0.0
         self._capped_plan: Plan | None = None
         self._incumbent_capped = False
+        self._gap_limit: float | None = None
 
     @property
     def incumbent(self) -> Plan | None:
@@ -83,8 +85,8 @@ class Context(ABC):
         return max(0.0, self._time_limit - self.elapsed())
 
     def should_stop(self) -> bool:
-        """Whether time is up, the incumbent is proven optimal, or the campaign is ending."""
-        return self.remaining() <= 0 or proves(self._lower_bound, self._makespan)
+        """Whether time is up, the incumbent is proven optimal or within the gap limit, or the campaign is ending."""
+        return self.remaining() <= 0 or close_enough(self._lower_bound, self._makespan, self._gap_limit)
 
     def offer(self, plan: Plan) -> bool:
         """Evaluate a plan and keep it if it beats the incumbent. Raises PlanError if it is infeasible."""
@@ -169,20 +171,23 @@ class SliceContext(Context):
         lead: bool = True,
         exchange: Exchange | None = None,
         certify: bool = False,
+        warm: bool = False,
+        gap_limit: float | None = None,
         prepare_rest: Callable[[], None] = lambda: None,
     ) -> None:
         """The clock starts here. `part` numbers the slices of a run, and gives each its own random stream. The `lead`
         slice does the work that a run needs once only. `start` is what the run already knows. A slice takes part in
         the proof if it has an `exchange`, and with `certify` it records why each of its steps is valid.
-        `prepare_rest` compiles what was put off until the search begins."""
+        A `warm` run was given its first plan by the user. `prepare_rest` compiles what was put off until the
+        search begins."""
         super().__init__(instance, engines, time_limit, link)
         self.engines, self.part, self.lead, self._prepare_rest = engines, part, lead, prepare_rest
-        self.exchange, self.certify = exchange, certify
+        self.exchange, self.certify, self.warm, self._gap_limit = exchange, certify, warm, gap_limit
         self.seed, self.rng = int(seed), np.random.default_rng([seed, part])
         self.elites_in, self.elites_out = deque[Plan](maxlen=16), deque[Plan](maxlen=2)
         """The latest elites from the run's other slices, and for them. Whoever takes one removes it."""
         self._hear(start)
-        self._resumed, self._steps = self.has_plan, set[str]()
+        self._resumed, self._steps = self.has_plan and not (warm and part == 0), set[str]()
 
     @property
     def has_plan(self) -> bool:
@@ -222,9 +227,9 @@ class SliceContext(Context):
             return False
 
     def note_shortage(self, text: str) -> None:
-        """Note a lack of time, unless the run is proven or this slice was told to stop: a resume does that work."""
+        """Note a lack of time, unless the run has met its goal or this slice was stopped: a resume does that work."""
         self._listen()
-        if self._time_limit > 0 and not proves(self._lower_bound, self._makespan):
+        if self._time_limit > 0 and not close_enough(self._lower_bound, self._makespan, self._gap_limit):
             self.note(text)
 
     def finish_preparing(self) -> None:

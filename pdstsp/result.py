@@ -31,6 +31,9 @@ class Result:
     """The contents of a file that proves `lower_bound`, if one was asked for and could be made."""
     trucks: list[list[int]] | None = None
     """Every tour, of which `truck` is the first. It may be left out for one truck."""
+    start_makespan: float | None = None
+    """Of the plan that the run was given to start from, if any."""
+    gap_limit: float | None = None
 
     def __post_init__(self) -> None:
         first, *further = self.trucks or [self.truck or []]

@@ -7,13 +7,14 @@ from numbers import Integral, Real
 from typing import Any
 from warnings import warn
 
-from pdstsp.context import Link
-from pdstsp.errors import InputError
+from pdstsp.context import Link, News
+from pdstsp.errors import InputError, PlanError
 from pdstsp.frontier import Frontier, LocalExchange
+from pdstsp.gaps import checked_gap
 from pdstsp.instance import Instance
 from pdstsp.methods import registry
 from pdstsp.result import Result, routes_of, status_of
-from pdstsp.solution import proves
+from pdstsp.solution import Plan, evaluate, proves
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import scrub
 
@@ -30,15 +31,28 @@ def solve(
     backend: str = "auto",
     options: Mapping[str, Any] | None = None,
     certify: bool = False,
+    start: Plan | None = None,
+    gap: float | str | None = None,
 ) -> Result:
     """Run a method for at most `time_limit` seconds. The clock counts neither compilation nor a licence's wait.
-    With `certify`, the result carries a certificate of its lower bound."""
+    With `certify`, the result carries a certificate of its lower bound. The run begins with the plan `start`, and
+    ends once it is within `gap` of its own bound: a fraction, or text such as "0.5%"."""
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; pdstsp.load reads names and files")
+    gap_limit = checked_gap(gap)
     with closing(Engines(backend)) as engines:
         resolved = registry.resolve(method, options)
         resolved.check(instance)
-        result = run_here(instance, resolved, engines, time_limit=time_limit, seed=seed, certify=certify)
+        result = run_here(
+            instance,
+            resolved,
+            engines,
+            time_limit=time_limit,
+            seed=seed,
+            certify=certify,
+            start=start,
+            gap_limit=gap_limit,
+        )
     for notice in engines.notices:
         warn(notice, stacklevel=2)
     return result
@@ -54,6 +68,8 @@ def run_here(
     link: Link | None = None,
     certify: bool = False,
     frontier: Frontier | None = None,
+    start: Plan | None = None,
+    gap_limit: float | None = None,
 ) -> Result:
     """A whole run as one slice. A `link` can watch it, and stop it early. A caller who wants to watch the tree passes
     its `frontier`, which must keep records if the run is to be certified."""
@@ -63,10 +79,23 @@ def run_here(
         raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed!r}")
     if certify:
         check_certifiable(method)
+    try:
+        start_makespan = None if start is None else evaluate(instance, start)
+    except PlanError as error:
+        raise PlanError(f"start: {error}") from None
     frontier = Frontier(keep_records=certify) if frontier is None else frontier
     exchange = LocalExchange(frontier)
     context = method.start(
-        instance, engines, time_limit=float(time_limit), seed=seed, link=link, exchange=exchange, certify=certify
+        instance,
+        engines,
+        time_limit=float(time_limit),
+        seed=seed,
+        link=link,
+        exchange=exchange,
+        certify=certify,
+        start=News(start),
+        warm=start is not None,
+        gap_limit=gap_limit,
     )
     method.run(instance, context)
     plan = context.incumbent
@@ -84,6 +113,8 @@ def run_here(
         backend=engines.backend_used,
         error=None,
         notes=list(map(scrub, engines.notes)),
+        start_makespan=start_makespan,
+        gap_limit=gap_limit,
     )
     return with_certificate(result, instance, frontier) if certify else result
 

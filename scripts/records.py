@@ -27,7 +27,7 @@ from pdstsp.errors import InputError, PlanError
 from pdstsp.formats.draft import Overrides
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
-from pdstsp.solution import Plan, evaluate
+from pdstsp.solution import Plan, evaluate, proves
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "records.md"
 
@@ -89,7 +89,8 @@ class Folding:
             elif name in self.records and self.records[name].checksum != instance.checksum:
                 self.faults.append(f"{name}: the record does not have the published instance's checksum")
             else:
-                proofs = [run for run in runs if self._take_plan(instance, run) and self._may_prove(run)]
+                sound = [run for run in runs if self._take_plan(instance, run)]
+                proofs = [run for run in sound if name in self.records and self._may_prove(run)]
                 for run in proofs:
                     self._take_bound(run, run.lower_bound)
                 best = max((run for run in proofs if run.certificate), key=lambda run: run.lower_bound, default=None)
@@ -110,6 +111,9 @@ class Folding:
         if set(distinct([run], "licence")) - {"full"}:
             self.left_out["Runs left out, as Gurobi ran under its evaluation licence or an unknown one"] += 1
             return False
+        if run.start is not None and proves(makespan, run.start_makespan or 0.0):  # the start may be someone else's
+            self.left_out["Plans left out, as they are no better than the plan that their run started from"] += 1
+            return True
         own = self.records.get(name) or Record(math.inf, 0.0, 0.0, instance.checksum, Plan())
         if makespan < own.makespan:
             self.records[name] = _capped(own._replace(makespan=makespan, plan=run.plan))

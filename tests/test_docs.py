@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -65,6 +66,9 @@ def broken_links(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples.examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
+    for tool in re.findall(r"^(cc|pdflatex) ", page.read_text(encoding="utf-8"), re.MULTILINE):
+        if not shutil.which(tool):
+            pytest.skip(f"needs {tool}")
     code, output = run_page(page, tmp_path)
     assert code == 0, output[-4000:]
 

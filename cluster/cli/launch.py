@@ -13,6 +13,7 @@ from pathlib import Path
 from rich.console import Console
 
 from cluster.cli.display import Display, Messages, say
+from cluster.cli.start_flags import unheeded
 from cluster.coordination.coordinator import Coordinator
 from cluster.coordination.recorder import Recorder
 from cluster.coordination.resuming import Outstanding, check_methods, outstanding
@@ -36,6 +37,7 @@ class Site:
     address: str | None
     workers: int | None
     lkh: str | None
+    from_python: bool = False
 
 
 def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
@@ -52,6 +54,7 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
             "yellow",
         )
     resume = f"To resume: {_same_command([] if site.out else ['--out', out])}"
+    resume = "To resume, repeat the call." if site.from_python else resume
     try:
         with CampaignWriter(out) as writer:
             work = _prepare(campaign, writer, console)
@@ -64,6 +67,8 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
         say(console, f"Interrupted. {resume}")
         return 130
     except (StoreError, SolverError) as error:
+        if site.from_python:
+            raise
         say(console, f"error: {error}")
         say(console, f"The campaign has stopped; what was saved is intact. {resume}")
         return 1
@@ -78,13 +83,15 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
 
 
 def say_assumptions(campaign: Campaign, console: Console) -> None:
-    """How each of the user's own files was read."""
+    """How each of the user's own files was read, and which methods cannot heed --start or --gap."""
     own = [name for name, entry in campaign.entries.items() if entry.suite is None]
     for name in own:
         instance = campaign.instance(name)
         say(console, describe(instance))
         for line in warning_lines(instance):
             say(console, line, "yellow")
+    for line in unheeded(campaign.methods, campaign.start is not None, campaign.gap_limit):
+        say(console, line, "yellow")
 
 
 def resume_line(work: Outstanding) -> str:

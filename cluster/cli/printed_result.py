@@ -8,6 +8,7 @@ from typing import Any
 from cluster.cli.single_run import Outcome
 from pdstsp.formats.quantities import exact, exact_and_spoken, spoken
 from pdstsp.formats.text import printable
+from pdstsp.gaps import gap_text
 from pdstsp.instance import Instance
 from pdstsp.loading import describe, warning_lines
 from pdstsp.result import Result
@@ -60,7 +61,9 @@ def _lines(instance: Instance, outcome: Outcome) -> list[str]:
     solver = "" if result.backend == "none" else f" with {result.backend}"
     work = f" on {outcome.workers} workers ({outcome.worker_seconds:.2f} worker-seconds)" * (outcome.workers > 1)
     timing = f"{result.seconds:.2f} s{work}, best plan after {result.seconds_to_best:.2f} s"
-    return [*lines, "", f"{printable(result.method)}{solver}, seed {result.seed}: {timing}"]
+    start = "" if result.start_makespan is None else f", from a plan of {exact(result.start_makespan, unit)}"
+    goal = f", gap limit {gap_text(result.gap_limit)}" if result.gap_limit else ""
+    return [*lines, "", f"{printable(result.method)}{solver}, seed {result.seed}{start}{goal}: {timing}"]
 
 
 def _verdict(result: Result, makespan: float, unit: str | None) -> str:

@@ -1,10 +1,12 @@
 """`pdstsp-cluster run`: its flags, and which of them go together."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cluster.cli.instance_flags import with_instance_flags
+from cluster.cli.start_flags import GAP, START
 from cluster.coordination.stopping import Stopper
 from cluster.planning.durations import parse_duration
 from cluster.planning.request import Block, Request
@@ -30,6 +32,7 @@ Texts = list[str] | None
 
 @with_instance_flags
 def run(
+    context: typer.Context,
     targets: Targets = None,
     all_benchmarks: Annotated[bool, _flag("--all-benchmarks", _WHAT, "mc10, mc20 and tsplib: 810 instances.")] = False,
     suite: Annotated[
@@ -50,6 +53,11 @@ def run(
         ),
     ] = None,
     option: Annotated[Texts, _flag("--option", _HOW, "As in rrls.gamma=60. Repeatable.", "METHOD.KEY=VALUE")] = None,
+    sweep: Annotated[
+        Texts, _flag("--sweep", _HOW, "A variant for each value or combination. Repeatable.", "METHOD.KEY=V1,V2")
+    ] = None,
+    start: Annotated[str | None, _flag("--start", _HOW, START, "PLAN|PLANS|CAMPAIGN")] = None,
+    gap: Annotated[str | None, _flag("--gap", _HOW, GAP, "PERCENT")] = None,
     time_limit: Annotated[str | None, _flag("--time-limit", _HOW, "Worker time a run. Default: 120s.", "TIME")] = None,
     memory_limit: Annotated[
         str | None, _flag("--memory-limit", _HOW, "A run that takes more fails. As in 4GB.", "SIZE")
@@ -77,6 +85,7 @@ def run(
     """Run a campaign on Ray, into a folder of Parquet files. The same command, or --out alone, resumes it."""
     stopper = Stopper(None if deadline is None else parse_duration(deadline, "--deadline"))
     from pdstsp.benchmarks import ALL_BENCHMARKS
+    from pdstsp.gaps import checked_gap
 
     flags = Request(
         common=Block(
@@ -92,10 +101,18 @@ def run(
         certify=certify,
         extend=extend,
         memory_limit=None if memory_limit is None else parse_size(memory_limit, "--memory-limit"),
+        start=start,
+        gap_limit=None if gap is None else checked_gap(gap, "--gap") or 0.0,
         generated=generated,
         overrides=overrides,
     )
-    for name, value in {"--out": out, "--address": address, "--lkh": lkh, "--backend": backend}.items():
+    for name, value in {
+        "--out": out,
+        "--address": address,
+        "--lkh": lkh,
+        "--backend": backend,
+        "--start": start,
+    }.items():
         if value is not None and not value.strip():
             raise InputError(f"{name} is empty")
     if extend and not (out and _stored_methods(out)):
@@ -108,17 +125,23 @@ def run(
 
     with stopper.listening():
         if out and not (flags.common.selects or smoke or preset is not None or config is not None):
-            campaign = _as_stored(out, flags, option or [])
+            campaign = _as_stored(out, flags, option or [], sweep or [])
         else:
-            campaign = _planned(_base(flags, smoke, preset, config), flags, option or [], out)
-        site = Site(out, address, workers, lkh if address else _checked_lkh(lkh))
+            base = _base(flags, smoke, preset, config)
+            base = replace(base, variants=base.variants | (context.obj or {}))  # the functions given to cluster.run
+            campaign, start = _planned(base, flags, option or [], sweep or [], out), start or base.start
+        if start:
+            from cluster.coordination.starting import give_starts
+
+            give_starts(campaign, start, _stored_manifest(out) if out else None)
+        site = Site(out, address, workers, lkh if address else _checked_lkh(lkh), context.obj is not None)
         if dry_run:
             print_plan(campaign, site)
         else:
             raise typer.Exit(launch(campaign, site, stopper))
 
 
-def _as_stored(out: str, flags: Request, options: list[str]) -> "Campaign":
+def _as_stored(out: str, flags: Request, options: list[str], sweeps: list[str]) -> "Campaign":
     """A command that names no instances means the campaign in its --out."""
     from cluster.coordination.recalling import recall
     from cluster.store import open_campaign
@@ -131,6 +154,7 @@ def _as_stored(out: str, flags: Request, options: list[str]) -> "Campaign":
     stated = {
         "--method": common.methods,
         "--option": options,
+        "--sweep": sweeps,
         "--seed": common.seed is not None,
         "--seeds": common.seeds,
     }
@@ -143,7 +167,7 @@ def _as_stored(out: str, flags: Request, options: list[str]) -> "Campaign":
     return recall(open_campaign(out), flags)
 
 
-def _planned(base: Request, flags: Request, options: list[str], out: str | None) -> "Campaign":
+def _planned(base: Request, flags: Request, options: list[str], sweeps: list[str], out: str | None) -> "Campaign":
     """A preset resumes a stored campaign with the splits that it was started with."""
     from cluster.cli.display import Messages, say
     from cluster.planning import presets
@@ -151,7 +175,7 @@ def _planned(base: Request, flags: Request, options: list[str], out: str | None)
 
     stored = _stored_methods(out) if base.preset and out else {}
     resumed = presets.as_stored(base, stored)
-    campaign = plan(resumed, flags, options)
+    campaign = plan(resumed, flags, options, sweeps)
     if labels := presets.not_the_papers(campaign):
         line = f"{' and '.join(labels)} will use the compiled split, not the paper's MILP"
         if any(resumed.variants[label] != base.variants[label] for label in labels):
@@ -161,14 +185,18 @@ def _planned(base: Request, flags: Request, options: list[str], out: str | None)
 
 
 def _stored_methods(out: str) -> dict[str, Any]:
+    manifest = _stored_manifest(out)
+    return manifest["methods"] if manifest else {}
+
+
+def _stored_manifest(out: str) -> dict[str, Any] | None:
     from cluster.store.folder import StoreError, open_folder
     from cluster.store.manifest import read_manifest
 
     try:
-        manifest = read_manifest(open_folder(out))
+        return read_manifest(open_folder(out))
     except StoreError as error:
         raise InputError(str(error)) from None
-    return manifest["methods"] if manifest else {}
 
 
 def _base(flags: Request, smoke: bool, preset: str | None, config: str | None) -> Request:

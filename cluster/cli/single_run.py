@@ -9,7 +9,9 @@ from rich.console import Console
 
 from cluster.cli.interrupts import Watcher
 from cluster.cli.proof_progress import ProofProgress
+from cluster.cli.start_flags import unheeded
 from cluster.planning.method_flags import parse_options, split_label
+from cluster.planning.starts import Start
 from cluster.workers.cpus import usable_cpus
 from pdstsp.errors import InputError
 from pdstsp.formats.text import printable
@@ -37,6 +39,8 @@ class Request:
     seed: int
     workers: int
     certify: bool
+    start: Start | None = None
+    gap_limit: float | None = None
 
 
 class Outcome(NamedTuple):
@@ -59,6 +63,12 @@ def method_named(flag: str, option_flags: list[str]) -> Method:
 
 def run(request: Request) -> Outcome:
     """Raises KeyboardInterrupt if the user cut the run short before it had a plan."""
+    outcome = _run(request)
+    before = request.start.makespan if request.start else None
+    return outcome._replace(result=replace(outcome.result, start_makespan=before, gap_limit=request.gap_limit))
+
+
+def _run(request: Request) -> Outcome:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     method, workers, progress = request.method, request.workers, ProofProgress()
 
@@ -67,6 +77,8 @@ def run(request: Request) -> Outcome:
 
     if method.needs_lkh:
         require(find_binary(request.lkh))
+    for line in unheeded({method.name: method}, False, request.gap_limit):  # an unused start gets a note
+        say(line)
     if workers > 1 and not method.spreads:
         limited = " with an iteration limit" * Method(method.name).spreads
         say(f"{method.name}{limited} does not spread over workers, so it runs on one.")
@@ -99,6 +111,8 @@ def _run_here(request: Request, engines: Engines, progress: ProofProgress) -> tu
     method.prepare(instance.customers, engines.say, at_first=True)
     progress.activity = "Solving"
     watcher = Watcher(progress, request.certify)
+    if request.start:
+        watcher.improved(*request.start, 0.0)
     result, error = None, None
     try:
         with watcher.catching_signals():
@@ -111,6 +125,8 @@ def _run_here(request: Request, engines: Engines, progress: ProofProgress) -> tu
                 link=watcher,
                 certify=request.certify,
                 frontier=watcher.frontier,
+                start=request.start.plan if request.start else None,
+                gap_limit=request.gap_limit,
             )
     except KeyboardInterrupt:
         watcher.interrupted = True

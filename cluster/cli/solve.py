@@ -10,6 +10,7 @@ import typer
 
 from cluster.cli.instance_flags import with_instance_flags
 from cluster.cli.plan_files import PlanFiles, Plot, Schedule
+from cluster.cli.start_flags import GAP, START
 from cluster.planning.durations import parse_duration
 from pdstsp.errors import InputError
 
@@ -24,6 +25,8 @@ def solve(
         list[str] | None, typer.Option(metavar="METHOD.KEY=VALUE", help="An option of the method. Repeatable.")
     ] = None,
     time_limit: Annotated[str, typer.Option(metavar="TIME", help="Such as 90, 90s, 20m or 1h.")] = "120s",
+    start: Annotated[str | None, typer.Option(metavar="PLAN|PLANS|CAMPAIGN", help=START)] = None,
+    gap: Annotated[str | None, typer.Option(metavar="PERCENT", help=GAP)] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the method's random numbers.")] = 1,
     backend: Annotated[str, typer.Option(metavar="NAME", help="auto, gurobi, or scip (SCIP and HiGHS).")] = "auto",
     lkh: Annotated[str | None, typer.Option(metavar="PATH", help="An LKH-3 binary, instead of one on PATH.")] = None,
@@ -41,15 +44,17 @@ def solve(
 ) -> None:
     """Solve one instance and print its plan. Ctrl-C prints the best plan so far."""
     from cluster.cli import certificate_file, printed_result, single_run
+    from cluster.coordination.starting import Plans
     from pdstsp.formats.draft import Overrides
+    from pdstsp.gaps import checked_gap
     from pdstsp.loading import describe, load_quietly, warning_lines
     from pdstsp.solving import MAX_SEED, check_certifiable
 
-    seconds = parse_duration(time_limit, "--time-limit")
+    seconds, gap_limit = parse_duration(time_limit, "--time-limit"), checked_gap(gap, "--gap")
     if seed > MAX_SEED:
         raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed}")
     files = PlanFiles(plot, schedule)
-    files.check(instance=target, truck_times=overrides.get("truck_times"), certificate=certificate)
+    files.check(instance=target, truck_times=overrides.get("truck_times"), certificate=certificate, start=start or None)
     instance = load_quietly(target, Overrides(**overrides))
     print(describe(instance), file=sys.stderr if as_json else sys.stdout, flush=True)
     for line in warning_lines(instance):
@@ -70,6 +75,8 @@ def solve(
             seed=seed,
             workers=workers,
             certify=certificate is not None,
+            start=None if start is None else Plans(start).best(instance),
+            gap_limit=gap_limit,
         )
         outcome = single_run.run(request)
     result, written, unsaved = outcome.result, None, False

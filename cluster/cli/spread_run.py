@@ -31,7 +31,7 @@ def run_spread(request: Request, progress: ProofProgress, say: Callable[[str], N
     if result is None:
         no_plan_yet()
     notes = result.notes + [INTERRUPTED] * stopper.interrupted
-    to_best = None if result.plan is None else pool.found_at[result.plan]
+    to_best = None if result.plan is None else pool.found_at.get(result.plan, 0.0)  # or it is the start
     timed = replace(result, seconds=pool.last_heard, seconds_to_best=to_best, notes=notes)
     return Outcome(timed, stopper.interrupted, request.workers, result.seconds)
 

@@ -28,6 +28,7 @@ class UnsavedRun:
         job = Job(method.name, (instance.name,), (request.seed,), request.workers * request.time_limit)
         entries = {instance.name: cast(Any, _Loaded(instance, instance.name, instance.customers))}
         campaign = Campaign(entries, {method.name: method}, [job], request.backend, certify=request.certify)
+        campaign.gap_limit, campaign.starts = request.gap_limit, {instance.name: request.start} if request.start else {}
         (self.run,) = outstanding(campaign, None).runs
         self.run.lead_share = 0.0  # every worker has the same time
         self._instance, self._progress, self._say, self._said = instance, progress, say, set[str]()

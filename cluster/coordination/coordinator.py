@@ -148,11 +148,14 @@ class Coordinator:
             self._after(piece, may_finish=False)
             return
         continues = self._campaign.share or (piece.lead and not piece.helper)
-        start = News(run.plan, run.lower_bound) if continues else News()
+        start = News(run.plan, run.lower_bound) if continues else News(run.start.plan if run.start else None)
+        if run.start and piece.part == 0:
+            self._recorder.improvement(run, None)
         _, method, seed = run.key
         order = Assign(
             piece.number, self._instances[run], method, seed, piece.part, piece.lead, piece.time_limit, start
         )
+        order = order._replace(warm=run.start is not None, gap_limit=run.gap_limit)
         if run.has_tree and continues:
             order = order._replace(proves=True, certify=run.certify, granted=self._proofs.join(piece, self._now))
         self._outbox.add(piece, order)
@@ -202,7 +205,7 @@ class Coordinator:
         elif report.out_of_memory:
             run.keep_printed(report.traceback)
             self._interrupted(piece, WorkerDied("the method ran out of memory"))
-        elif self._stopping and report.stopped and not run.proven:
+        elif self._stopping and report.stopped and not run.succeeded:
             self._scheduler.take_back(piece, self._now)
         else:
             if report.error is not None:

@@ -76,7 +76,7 @@ class Hearing:
                 self._outbox.tell(piece, News(lower_bound=run.lower_bound))
 
     def settle(self, run: Run) -> None:
-        """Stop the slices of a run that is proven or has failed."""
+        """Stop the slices of a run that has succeeded or failed."""
         if run.error is not None:  # or a resume could bring back a bound that has just been refuted
             self._recorder.close_attempt(run)
         for piece in run.slices:

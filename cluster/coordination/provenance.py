@@ -7,6 +7,8 @@ from typing import Any
 from cluster.planning.campaign import Campaign
 from cluster.workers import environment
 from pdstsp.errors import InputError
+from pdstsp.gaps import gap_text
+from pdstsp.methods.own.function import CODE
 from pdstsp.methods.own.python_file import MAIN
 
 Manifest = dict[str, Any]
@@ -16,7 +18,7 @@ _MAY_CHANGE = "certify", "memory_limit"
 
 def describe(campaign: Campaign) -> Manifest:
     return {
-        "settings": {key: getattr(campaign, key) for key in ("backend", "share", *_MAY_CHANGE)},
+        "settings": {key: getattr(campaign, key) for key in ("backend", "share", "start", "gap_limit", *_MAY_CHANGE)},
         "methods": {
             label: {
                 "algorithm": method.name,
@@ -33,6 +35,7 @@ def describe(campaign: Campaign) -> Manifest:
                 "suite": entry.suite,
                 "customers": entry.customers,
                 "published": entry.published,
+                **({"start": campaign.starts[name].record()} if campaign.starts else {}),
             }
             for name, entry in campaign.entries.items()
         },
@@ -53,6 +56,7 @@ def extend(
     """The manifest of both. `worked` holds each (instance, method) with a result or a saved incumbent: only what
     those depend on is fixed, so a method that has only failed can be mended. Time limits may grow if `longer`.
     Raises InputError with the differences."""
+    stored, new = _with_one_start(stored, new)
     differences = list(dict.fromkeys(_differences(stored, new, worked, longer)))
     if differences:
         more = f"; and {len(differences) - _SHOWN} more" if len(differences) > _SHOWN else ""
@@ -74,6 +78,25 @@ def extend(
     return merged | software
 
 
+def _with_one_start(stored: Manifest, new: Manifest) -> tuple[Manifest, Manifest]:
+    """The stored plans keep the name of their source, wherever they are read from now. Other plans from another
+    source leave none of the stored ones, which matters if the command is accepted because there are no results."""
+    was, now = stored["settings"].get("start"), new["settings"].get("start")
+    if was == now:
+        return stored, new
+    kept = stored["instances"]
+    if was and now and all(kept.get(name, {}).get("start") == own["start"] for name, own in new["instances"].items()):
+        return stored, new | {"settings": new["settings"] | {"start": was}}
+    cold = {name: {key: value for key, value in own.items() if key != "start"} for name, own in kept.items()}
+    return stored | {"instances": cold}, new
+
+
+def _settings_shown(manifest: Manifest) -> Manifest:
+    """A manifest that names no start or gap limit had none."""
+    fixed = {key: value for key, value in manifest["settings"].items() if key not in _MAY_CHANGE}
+    return fixed | {"start": fixed.get("start") or "none", "gap_limit": gap_text(fixed.get("gap_limit"))}
+
+
 def _extensions(stored: Manifest, new: Manifest, worked: Collection[tuple[str, str]]) -> list[Manifest]:
     old, alike = limits(stored["jobs"]), defaultdict(list)
     for (name, label), limit in limits(new["jobs"]).items():
@@ -85,14 +108,14 @@ def _extensions(stored: Manifest, new: Manifest, worked: Collection[tuple[str, s
 def _differences(stored: Manifest, new: Manifest, worked: Collection[tuple[str, str]], longer: bool) -> Iterator[str]:
     names, labels = {name for name, _ in worked}, {label for _, label in worked}
     if worked:
-        yield from _changed(
-            "", stored["settings"] | {key: new["settings"][key] for key in _MAY_CHANGE}, new["settings"]
-        )
+        yield from _changed("", _settings_shown(stored), _settings_shown(new))
     for label in sorted(labels & new["methods"].keys() & stored["methods"].keys()):
         yield from _method_differences(label, stored["methods"][label], new["methods"][label])
     for name in sorted(names & new["instances"].keys() & stored["instances"].keys()):
         if stored["instances"][name]["checksum"] != new["instances"][name]["checksum"]:
             yield f"instance {name} now has other travel times or vehicles"
+        elif (start := stored["instances"][name].get("start")) and start != new["instances"][name].get("start"):
+            yield f"the starting plan of {name} has changed (--out alone resumes from the stored one)"
     yield from _limit_differences(stored, new, worked, longer)
 
 
@@ -113,6 +136,9 @@ def _code_differences(label: str, old: Manifest, new: Manifest) -> Iterator[str]
     if old["source_checksum"] in (new["source_checksum"], *([now[MAIN]] if before is None and MAIN in now else [])):
         return
     names = [name for name in before | now if before.get(name) != now.get(name)] if before is not None else [MAIN]
+    if CODE in names:
+        yield f"the code of {label}, or a function or value that it uses, has changed"
+        return
     for name in names:
         yield f"the file of {label} has changed" if name == MAIN else f"{name}, a file of {label}, has changed"
     if not names:

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from cluster.coordination.provenance import Manifest
+from cluster.coordination.resuming import within_gap_limit
+from cluster.coordination.starting import recall_starts
 from cluster.planning.campaign import Campaign, Job
 from cluster.planning.request import Request
 from cluster.store import StoredCampaign
 from pdstsp.errors import InputError
+from pdstsp.gaps import checked_gap
 from pdstsp.instance import Instance
 from pdstsp.methods.own.program import Program
 from pdstsp.methods.own.python_file import PythonFile
@@ -22,7 +25,8 @@ _ADVICE = "to resume, repeat the command that started the campaign"
 
 def recall(stored: StoredCampaign, flags: Request) -> Campaign:
     """Instances come from the folder. Users' methods are read again from where they were, so a mended one is taken up
-    and a changed one is refused as always. Of `flags`, only the limits, `certify` and `extend` count."""
+    and a changed one is refused as always. Of `flags`, only the limits, `certify` and `extend` count.
+    Another gap limit or start is left to be refused with the other differences."""
     manifest, longer = stored.manifest, flags.common.time_limit
     if longer and manifest.get("preset"):
         raise InputError(f"a preset scales its time limits, so --time-limit needs --preset {manifest['preset']} too")
@@ -41,17 +45,24 @@ def recall(stored: StoredCampaign, flags: Request) -> Campaign:
     except (KeyError, TypeError) as error:
         raise InputError(f"{stored.location}: its manifest is incomplete or damaged ({error}); {_ADVICE}") from None
     memory_limit = flags.memory_limit or settings.get("memory_limit")
-    return replace(
+    campaign.gap_limit = checked_gap(settings.get("gap_limit") if flags.gap_limit is None else flags.gap_limit)
+    campaign = replace(
         campaign, preset=manifest.get("preset"), certify=flags.certify, extend=flags.extend, memory_limit=memory_limit
     )
+    if flags.start is None:
+        recall_starts(campaign, manifest)
+    return campaign
 
 
 def _labels_with_work(stored: StoredCampaign, jobs: list[Job]) -> set[str]:
-    rows = stored.results().select(["instance", "method", "seed", "status", "time_limit"]).to_pylist()
+    columns = ["instance", "method", "seed", "status", "time_limit", "makespan", "lower_bound", "gap_limit"]
+    rows = stored.results().select(columns).to_pylist()
     ended = {(row["instance"], row["method"], row["seed"]): row for row in rows if row["status"] != "failed"}
 
     def is_done(row: dict[str, Any] | None, limit: float) -> bool:
-        return row is not None and (row["status"] == "optimal" or (row["time_limit"] or limit) >= limit)
+        return row is not None and (
+            row["status"] == "optimal" or within_gap_limit(row) or (row["time_limit"] or limit) >= limit
+        )
 
     return {
         job.method
@@ -68,7 +79,7 @@ def _method(label: str, record: Manifest, has_work: bool) -> Method:
         if "command" in origin:
             return resolve(Program.read(**origin), record["options"])
         if record["source_checksum"] and not name.rpartition(":")[0].endswith(".py"):
-            raise InputError("it is a function that no file holds")
+            raise InputError("it is a function that was given to cluster.run")
         # A file that has moved, with the campaign perhaps, is looked for as it was first named.
         source = PythonFile.read(name, **origin) if origin and os.path.exists(origin["path"]) else name
         return resolve(source, record["options"])

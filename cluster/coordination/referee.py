@@ -56,7 +56,7 @@ def is_overdue(piece: Slice, now: float) -> bool:
 def blame(piece: Slice, death: WorkerDied) -> None:
     """Count a dead worker against its run, and fail the run when it has had its attempts."""
     run = piece.run
-    if piece.seconds >= piece.time_limit and not run.proven:
+    if piece.seconds >= piece.time_limit and not run.succeeded:
         piece.clock(min(piece.useful_seconds, piece.time_limit))  # it hung, so the retry starts where its work ended
     if death.machine_lost:
         run.machines_lost += piece.lead  # once a machine, however many helpers it held
@@ -64,7 +64,7 @@ def blame(piece: Slice, death: WorkerDied) -> None:
         run.alone = True  # reports lag, so any slice of the batch may have been the one at work
     else:
         run.crashes += 1
-    if run.proven:
+    if run.succeeded:
         return
     if run.crashes >= ATTEMPTS:
         fail(run, f"{death.cause}; gave up after {ATTEMPTS} attempts")

@@ -13,6 +13,7 @@ from cluster.coordination.recorder import BACKEND, ENDED
 from cluster.coordination.runs import Run
 from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import StoredCampaign
+from pdstsp.gaps import close_enough
 from pdstsp.solution import Plan
 
 Event = dict[str, Any]
@@ -79,6 +80,9 @@ def _new_run(campaign: Campaign, key: RunKey, time_limit: float) -> Run:
     method = campaign.methods[key.method]
     customers = campaign.entries[key.instance].customers
     run = Run(key, time_limit, customers, method.spreads, method.lead_share, method.starts_afresh)
+    run.gap_limit = campaign.gap_limit
+    if start := campaign.starts.get(key.instance):
+        run.start, run.plan, run.makespan = start, start.plan, start.makespan
     if method.has_tree:
         run.has_tree, run.certify = True, campaign.certify
         if campaign.share:  # a helper builds the model and solves the root's LP before its first node
@@ -94,14 +98,18 @@ def _keys(results: pa.Table) -> list[RunKey]:
 
 def _to_extend(results: pa.Table, manifest: provenance.Manifest, asked: dict[RunKey, float]) -> dict[RunKey, Row]:
     """The unproven rows whose limit is shorter than this command's or the manifest's. So an extension that was
-    interrupted needs no record of its own."""
+    interrupted needs no record of its own. A row within its gap limit is done."""
     unproven, planned = results.filter(pc.field("status") == "feasible"), provenance.limits(manifest["jobs"])
     shorter = [
         had is not None and had < (asked.get(key) or planned.get((key.instance, key.method)) or 0.0)
         for key, had in zip(_keys(unproven), unproven["time_limit"].to_pylist(), strict=True)
     ]
     rows = unproven.filter(pa.array(shorter, pa.bool_()))
-    return dict(zip(_keys(rows), rows.to_pylist(), strict=True))
+    return {key: row for key, row in zip(_keys(rows), rows.to_pylist(), strict=True) if not within_gap_limit(row)}
+
+
+def within_gap_limit(row: Row) -> bool:
+    return bool(row["gap_limit"]) and close_enough(row["lower_bound"] or 0.0, row["makespan"], row["gap_limit"])
 
 
 def _never_certified(results: pa.Table) -> set[RunKey]:

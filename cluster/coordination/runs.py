@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cluster.planning.campaign import RunKey
+from cluster.planning.starts import Start
 from cluster.workers.transcript import Transcript
 from pdstsp.frontier import Frontier
+from pdstsp.gaps import close_enough
 from pdstsp.notes import Notes
 from pdstsp.solution import Plan, proves
 
@@ -26,6 +28,8 @@ class Run:
     """What a slice needs to get started, beyond the usual."""
     has_tree: bool = False
     certify: bool = False
+    start: Start | None = None
+    gap_limit: float | None = None
 
     plan: Plan | None = None
     makespan: float = math.inf
@@ -65,9 +69,14 @@ class Run:
         return self.plan is not None and proves(self.lower_bound, self.makespan)
 
     @property
+    def succeeded(self) -> bool:
+        """Whether it is proven, or within its gap limit."""
+        return self.plan is not None and close_enough(self.lower_bound, self.makespan, self.gap_limit)
+
+    @property
     def settled(self) -> bool:
-        """Whether more work would change nothing."""
-        return self.error is not None or self.proven
+        """Whether it needs no more work."""
+        return self.error is not None or self.succeeded
 
     @property
     def backend(self) -> str:
@@ -75,8 +84,8 @@ class Run:
 
     def forget(self) -> None:
         """Go back to before the first slice."""
-        self.plan, self.makespan, self.lower_bound = None, math.inf, 0.0
-        self.seconds = self.seconds_to_best = 0.0
+        self.plan, self.makespan = self.start or (None, math.inf)
+        self.lower_bound = self.seconds = self.seconds_to_best = 0.0
         self.next_part = 0
         self.notes.clear()
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from cluster.planning.starts import Start
 from pdstsp.errors import InputError
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
@@ -48,6 +49,10 @@ class Campaign:
     """Whether its time limits may be longer than the stored ones."""
     memory_limit: int | None = None
     """The bytes that one run may take."""
+    gap_limit: float | None = None
+    start: str | None = None
+    """Where the `starts` came from. Either every instance has one, or none has."""
+    starts: dict[str, Start] = field(default_factory=dict)
     _checksums: dict[str, str] = field(default_factory=dict, init=False)
     _kept: dict[str, Instance] = field(default_factory=dict, init=False)
     _kept_bytes: int = field(default=0, init=False)

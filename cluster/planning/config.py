@@ -15,13 +15,15 @@ from cluster.planning.sizes import parse_size
 from pdstsp.errors import InputError, unknown
 from pdstsp.formats.draft import Overrides
 from pdstsp.formats.text import read_source
+from pdstsp.gaps import checked_gap
 from pdstsp.methods.registry import NAMES
 from pdstsp.solvers.engines import BACKENDS
 
 _BLOCK_KEYS = ("instances", "suites", "methods", "time_limit", "seed", "seeds")
 _OVERRIDES = tuple(item.name for item in fields(Overrides))
 _OVERRIDE_KINDS = {"drones": int, "trucks": int, "truck_speed": float, "drone_speed": float, "truck_times": str}
-_TOP_KEYS = (*_BLOCK_KEYS, "backend", "share", "certify", "memory_limit", "generated", "variants", "jobs", *_OVERRIDES)
+_SETTINGS = ("backend", "share", "certify", "memory_limit", "start", "gap", "generated")
+_TOP_KEYS = (*_BLOCK_KEYS, *_SETTINGS, "variants", "jobs", *_OVERRIDES)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes", dict: "a table"}
 _HEADER = re.compile(r"\s*\[\[?([^\[\]=,]+)\]\]?\s*(#.*)?$")
 
@@ -39,7 +41,9 @@ def read_config(path: str) -> Request:
     top = _Table(path, text.split("\n"), (), values, _TOP_KEYS)
     if (backend := top.get("backend", str)) not in (None, *BACKENDS):
         raise top.error("backend", unknown("backend", backend, BACKENDS))
-    memory = values.get("memory_limit")
+    memory, start, gap = values.get("memory_limit"), top.get("start", str), values.get("gap")
+    if start is not None and (not start.strip() or "\0" in start):
+        raise top.error("start", "start must name a plan, a file of plans or a campaign")
     return Request(
         common=_block(top),
         jobs=tuple(_block(job) for job in top.tables("jobs", _BLOCK_KEYS)),
@@ -48,6 +52,8 @@ def read_config(path: str) -> Request:
         share=top.get("share", bool),
         certify=bool(top.get("certify", bool)),
         memory_limit=None if memory is None else parse_size(str(memory), f"{top.place('memory_limit')}memory_limit"),
+        start=start if start is None or "://" in start or start.startswith("~") else str(top.folder / start),
+        gap_limit=None if gap is None else checked_gap(str(gap), f"{top.place('gap')}gap"),
         generated=bool(top.get("generated", bool)),
         overrides={key: _override(top, key) for key in _OVERRIDES if key in values},
     )
@@ -65,6 +71,8 @@ class _Table:
             if keys is not None and key not in keys:
                 if key in _TOP_KEYS and address:
                     raise self.error(key, f"{key} belongs at the top of the file, above the first [table]")
+                if key == "sweep":
+                    raise self.error(key, "a sweep belongs to a variant: put it under [variants.LABEL]")
                 raise self.error(key, unknown("key", key, keys))
 
     def place(self, key: str | None = None) -> str:
@@ -129,7 +137,7 @@ def _block(table: _Table) -> Block:
 def _variants(table: _Table) -> dict[str, Variant]:
     variants = {}
     for label in table.values:
-        stated = table.table(label, ("method", "options", "command", "format", "files"))
+        stated = table.table(label, ("method", "options", "sweep", "command", "format", "files"))
         method, options = _command(stated) or stated.get("method", str) or label, stated.table("options")
         try:
             check_label(label, method if isinstance(method, str) else method.words[0] + " ...")
@@ -141,8 +149,17 @@ def _variants(table: _Table) -> dict[str, Variant]:
             if not isinstance(value, str | int | float):
                 raise options.error(key, f"the option {key} must be a number, true, false or text in quotes")
         method = _method_beside(stated, "method", method) if isinstance(method, str) else method
-        variants[label] = Variant(method, options.values, stated.place())
+        variants[label] = Variant(method, options.values, stated.place(), _sweep(stated.table("sweep"), options))
     return variants
+
+
+def _sweep(sweep: _Table, options: _Table) -> dict[str, list[Any]]:
+    for key, values in sweep.values.items():
+        if not (isinstance(values, list) and values and all(isinstance(v, str | int | float) for v in values)):
+            raise sweep.error(key, f"the sweep of {key} must list its values, as in {key} = [60, 80]")
+        if key in options.values:
+            raise sweep.error(key, f"{key} is among the options too; give one of them")
+    return sweep.values
 
 
 def _command(stated: _Table) -> Command | None:

@@ -1,4 +1,4 @@
-"""`--method LABEL=METHOD` and `--option METHOD.KEY=VALUE`."""
+"""`--method LABEL=METHOD`, `--option METHOD.KEY=VALUE` and `--sweep METHOD.KEY=V1,V2`."""
 
 import os
 import re
@@ -36,14 +36,31 @@ def parse_options(flags: Iterable[str], methods: Iterable[str]) -> dict[str, dic
     """
     options: dict[str, dict[str, str]] = {method: {} for method in methods}
     for flag in flags:
-        target, equals, value = flag.partition("=")
-        name, dot, key = target.strip().rpartition(".")
-        if not equals or not key or (not dot and len(options) != 1):
-            raise InputError(f"--option {flag}: write it as METHOD.KEY=VALUE, as in rrls.gamma=60")
-        method = _method_called(name, list(options), flag) if dot else next(iter(options))
-        if options[method].setdefault(key, value.strip()) != value.strip():
+        method, key, value = _setting(flag, list(options), "--option", "VALUE, as in rrls.gamma=60")
+        if options[method].setdefault(key, value) != value:
             raise InputError(f"--option {flag}: {key} is already {options[method][key]}; variants need labels")
     return options
+
+
+def parse_sweeps(flags: Iterable[str], options: dict[str, dict[str, str]]) -> dict[str, dict[str, list[str]]]:
+    """The values to try, for each of the methods in `options`. A repeated key adds to its values."""
+    sweeps: dict[str, dict[str, list[str]]] = {method: {} for method in options}
+    for flag in flags:
+        method, key, text = _setting(flag, list(options), "--sweep", "V1,V2, as in rrls.gamma=60,80")
+        if not all(values := [value.strip() for value in text.split(",")]):
+            raise InputError(f"--sweep {flag}: a value is empty")
+        if key in options[method]:
+            raise InputError(f"--sweep {flag}: --option sets {key} too; give one of them")
+        sweeps[method].setdefault(key, []).extend(values)
+    return sweeps
+
+
+def _setting(flag: str, methods: list[str], option: str, form: str) -> tuple[str, str, str]:
+    target, equals, value = flag.partition("=")
+    name, dot, key = target.strip().rpartition(".")
+    if not equals or not key or (not dot and len(methods) != 1):
+        raise InputError(f"{option} {flag}: write it as METHOD.KEY={form}")
+    return _method_called(name, methods, f"{option} {flag}") if dot else methods[0], key, value.strip()
 
 
 def _method_called(name: str, methods: list[str], flag: str) -> str:
@@ -51,5 +68,5 @@ def _method_called(name: str, methods: list[str], flag: str) -> str:
         return name
     by_function = [method for method in methods if method.rpartition(":")[2] == name]
     if len(by_function) != 1:
-        raise InputError(f"--option {flag}: {name!r} is not one of the methods being run ({', '.join(methods)})")
+        raise InputError(f"{flag}: {name!r} is not one of the methods being run ({', '.join(methods)})")
     return by_function[0]

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import astuple, replace
 from typing import Any
 
-from cluster.planning import presets
+from cluster.planning import presets, sweeps
 from cluster.planning.campaign import Campaign, Job
-from cluster.planning.method_flags import parse_options, split_label
+from cluster.planning.method_flags import parse_options, parse_sweeps, split_label
 from cluster.planning.request import MAX_RUNS, Block, Command, Request, Variant
 from pdstsp.benchmarks import smoke_entries
 from pdstsp.errors import InputError, unknown
@@ -19,7 +19,7 @@ from pdstsp.solvers.engines import BACKENDS
 from pdstsp.solving import DEFAULT_TIME_LIMIT, MAX_SEED
 
 
-def plan(base: Request, flags: Request, option_flags: Sequence[str] = ()) -> Campaign:
+def plan(base: Request, flags: Request, option_flags: Sequence[str] = (), sweep_flags: Sequence[str] = ()) -> Campaign:
     """Instances and methods named in `flags` replace the base's common ones, and narrow jobs that name their own."""
     backend = flags.backend or base.backend or "auto"
     if backend not in BACKENDS:
@@ -32,7 +32,12 @@ def plan(base: Request, flags: Request, option_flags: Sequence[str] = ()) -> Cam
             stated = dict.fromkeys(label for job in base.jobs for label in job.methods + job.optional_methods)
             raise InputError(f"--method: no job has that method: {unknown('method', label, stated)}")
     given = parse_options(option_flags, labels)
-    methods = {label: _method(label, base, blocks, given[label]) for label in labels}
+    swept = parse_sweeps(sweep_flags, given)
+    families = {label: _methods(label, base, blocks, given[label], swept[label]) for label in labels}
+    methods = {label: method for family in families.values() for label, method in family.items()}
+    if len(methods) < sum(map(len, families.values())):
+        taken = next(label for label in methods if sum(label in family for family in families.values()) > 1)
+        raise InputError(f"a sweep needs the label {taken}, which is taken")
 
     selections = _selections([block for block in blocks if block.methods], base, flags)
     longest = max(block.time_limit or 0.0 for block, _ in selections)
@@ -40,16 +45,19 @@ def plan(base: Request, flags: Request, option_flags: Sequence[str] = ()) -> Cam
         Job(label, tuple(entry.name for entry in entries), _seeds(block, base, flags, len(entries)), limit)
         for block, entries in selections
         for limit in [_time_limit(block, base, flags, longest)]
-        for label in block.methods
+        for stated in block.methods
+        for label in families[stated]
     ]
     _check_jobs(jobs)
     used = {job.method: methods[job.method] for job in jobs}
-    if idle := [label for label in labels if label not in used and (given[label] or label in flags.common.methods)]:
+    asked_for = [label for label in labels if given[label] or swept[label] or label in flags.common.methods]
+    if idle := [label for label in asked_for if used.keys().isdisjoint(families[label])]:
         raise InputError(f"no job runs {idle[0]} on the chosen instances")
     share = _first(flags.share, base.share, True)
     certify = flags.certify or base.certify
     memory = flags.memory_limit or base.memory_limit
-    return Campaign(_entries(selections), used, jobs, backend, share, base.preset, certify, flags.extend, memory)
+    gap = _first(flags.gap_limit, base.gap_limit, 0.0) or None
+    return Campaign(_entries(selections), used, jobs, backend, share, base.preset, certify, flags.extend, memory, gap)
 
 
 def _with_labels(base: Request, flags: Request) -> tuple[Request, Request]:
@@ -75,7 +83,10 @@ def _with_methods(job: Block, base: Request, named: tuple[str, ...]) -> Block:
     return replace(job, methods=tuple(dict.fromkeys(methods)), place="" if named else base.common.place)
 
 
-def _method(label: str, base: Request, blocks: list[Block], options: dict[str, str]) -> registry.Method:
+def _methods(
+    label: str, base: Request, blocks: list[Block], options: dict[str, str], sweep: dict[str, list[str]]
+) -> dict[str, registry.Method]:
+    """What runs for this label. `options` and `sweep` are the flags', and override the variant's."""
     place = next(block.place for block in blocks if label in block.methods)
     variant = base.variants.get(label) or Variant(label, place=place)
     with _stated_at(variant.place):
@@ -83,9 +94,10 @@ def _method(label: str, base: Request, blocks: list[Block], options: dict[str, s
             raise unknown("method", label, dict.fromkeys([*base.variants, *registry.NAMES]))
         stated = variant.method
         method = Program.read(*astuple(stated)) if isinstance(stated, Command) else stated
-        if not options:
-            return registry.resolve(method, variant.options)
-    return registry.resolve(method, variant.options | options)
+        if not options and not sweep:
+            return sweeps.variants(label, method, variant.options, variant.sweep)
+    kept = {key: values for key, values in variant.sweep.items() if key not in options}
+    return sweeps.variants(label, method, variant.options | options, kept | sweep)
 
 
 def _selections(blocks: list[Block], base: Request, flags: Request) -> list[tuple[Block, list[Entry]]]:

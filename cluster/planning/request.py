@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pdstsp.methods.own.source import Source
 
 MAX_RUNS = 2_000_000
 
@@ -21,10 +24,12 @@ class Command:
 class Variant:
     """A method with options, known by a label."""
 
-    method: str | Command | Callable[..., Any]
+    method: "str | Command | Source | Callable[..., Any]"
     options: dict[str, Any] = field(default_factory=dict)
     place: str = ""
     """Where it was stated, as the start of an error message."""
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    """Options with several values. Each combination is run in the variant's place."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +62,9 @@ class Request:
     certify: bool = False
     extend: bool = False
     memory_limit: int | None = None
+    start: str | None = None
+    gap_limit: float | None = None
+    """Zero lifts the limit that a file states."""
     generated: bool = False
     smoke: bool = False
     preset: str | None = None

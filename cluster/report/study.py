@@ -69,6 +69,7 @@ class Run:
     time_limit: float | None
     regime: Regime
     start: str | None = None
+    start_makespan: float | None = None
     status: str = "missing"
     makespan: float | None = None
     lower_bound: float | None = None
@@ -95,7 +96,8 @@ class Run:
 
 _OUTCOME = (
     *("status", "makespan", "lower_bound", "trucks", "drones", "seconds"),
-    *("seconds_to_best", "backend", "lkh", "machine", "error", "notes", "licence", "certificate", "start"),
+    *("seconds_to_best", "backend", "lkh", "machine", "error", "notes", "licence", "certificate"),
+    *("start", "start_makespan"),
 )
 
 

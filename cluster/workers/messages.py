@@ -45,6 +45,9 @@ class Assign(NamedTuple):
     """Whether it takes part in the run's proof."""
     certify: bool = False
     granted: Granted | None = None
+    warm: bool = False
+    """Whether the run began with a plan of the user's."""
+    gap_limit: float | None = None
 
 
 class Tell(NamedTuple):

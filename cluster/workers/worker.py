@@ -195,7 +195,7 @@ def run_slice(link: SliceLink, method: Method, engines: Engines, guard: MemoryGu
     ended = Ended(order.slice, 0.0)
     try:
         settings = {name: getattr(order, name) for name in ("time_limit", "seed", "start", "part", "lead", "certify")}
-        settings["exchange"] = link.exchange
+        settings |= {"exchange": link.exchange, "warm": order.warm, "gap_limit": order.gap_limit}
         context = link.context = method.start(order.instance, engines, link=link, **settings)
         with guard or nullcontext():
             method.run(order.instance, context)

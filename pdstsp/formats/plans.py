@@ -40,11 +40,22 @@ def parse_plan(source: Source, instance: Instance) -> tuple[Plan, float | None]:
     if is_json(source):
         return _from_json(source)
     block = _block_for(source, _blocks(source), instance.name)
+    return _from_block(source, block), block.cost
+
+
+def parse_plans(source: Source) -> list[tuple[str | None, int, Plan]]:
+    """Every plan of a file, each with its heading and its line."""
+    if is_json(source):
+        return [(None, 1, _from_json(source)[0])]
+    return [(block.name, block.line, _from_block(source, block)) for block in _blocks(source)]
+
+
+def _from_block(source: Source, block: _Block) -> Plan:
     tours = [_without_depot(customers) for vehicle, customers in block.vehicles if vehicle[0] == "T"]
     if not tours:
         raise source.error("this plan has no line `T` for the truck", block.line)
     drones = [customers for vehicle, customers in block.vehicles if vehicle[0] == "D"]
-    return Plan(trucks=tours, drones=drones), block.cost
+    return Plan(trucks=tours, drones=drones)
 
 
 def plan_to_json(instance: Instance, plan: Plan) -> str:
@@ -135,6 +146,8 @@ def _blocks(source: Source) -> list[_Block]:
                 raise InputError("these customers have no vehicle: keep each vehicle on one line")
             elif text and (is_name or not text.startswith("#")):
                 blocks.append(_Block(raw.strip(" \t;,") if raw.endswith(".txt") else text, line))
+    if not any(block.vehicles for block in blocks):
+        raise source.error("no plan recognised: expected JSON, or lines such as `T 42.5 0 3 1 0` and `D0 40 2 4`")
     return [block for block in blocks if block.vehicles]
 
 
@@ -153,12 +166,10 @@ def _add_vehicle(block: _Block, vehicle: str, text: str, *, commas: bool) -> Non
 
 
 def _block_for(source: Source, blocks: list[_Block], name: str) -> _Block:
-    if not blocks:
-        raise source.error("no plan recognised: expected JSON, or lines such as `T 42.5 0 3 1 0` and `D0 40 2 4`")
     if len(blocks) == 1:
         return blocks[0]
     own = [block for block in blocks if block.name in (printable(name), f"{printable(name)}.txt")]
-    own = own or [block for block in blocks if _bare(block.name or "") == _bare(printable(name))]
+    own = own or [block for block in blocks if bare_name(block.name or "") == bare_name(printable(name))]
     if not own:
         raise source.error(f"none of its {len(blocks)} plans is headed {name!r}")
     if len(own) > 1:
@@ -166,5 +177,5 @@ def _block_for(source: Source, blocks: list[_Block], name: str) -> _Block:
     return own[0]
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
     return name.casefold().removesuffix(".txt").replace(".tsp", "").replace("_", "-").replace("_", "-")

@@ -38,6 +38,7 @@ _BUILT_IN = {
 NAMES = tuple(_BUILT_IN)
 _OURS = "hybrid", "search", "exact"
 DEFAULT = "hybrid"
+START_UNUSED = "The method cannot use a starting plan, so the result is the better of that plan and its own."
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,15 @@ class Method:
     def one_pass(self) -> bool:
         """Whether it builds one plan and ends, however much time it has."""
         return self.name in ("fast", "fast-2", "fast-3")
+
+    @property
+    def uses_start(self) -> bool:
+        return self.source.takes_start if isinstance(self.source, Program) else not self.one_pass
+
+    @property
+    def may_bound(self) -> bool:
+        """Whether it may report a lower bound, without which no gap limit is ever reached."""
+        return self.is_own or self.has_tree or self.name == "pds"
 
     @property
     def only_proves(self) -> bool:
@@ -130,6 +140,8 @@ class Method:
 
     def run(self, instance: Instance, context: SliceContext) -> None:
         """Run to the end. Afterwards the context has an incumbent."""
+        if context.warm and not self.uses_start:
+            context.note(START_UNUSED)
         with self._loaded() as function:
             returned = function(instance, context, **self.options)
         if returned is not None:

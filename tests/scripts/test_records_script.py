@@ -64,6 +64,16 @@ def test_plan_and_bound_improve_separately_and_never_get_worse(published, desk):
     assert f"| {NAME} " in desk.page.read_text()
 
 
+def test_a_plan_that_a_run_was_given_is_not_ours_but_its_bound_is(published, desk):
+    instance = named_entry(NAME, Overrides()).load()
+    given = desk.campaign(BETTER, 160.0, start="bks.txt", start_makespan=evaluate(instance, BETTER), gap_limit=0.9)
+    assert "no better than the plan that their run started from: 1" in desk.fold(given)[1] and not desk.records
+    desk.fold(desk.campaign(POOR), given)
+    assert (desk.records[NAME].plan, desk.records[NAME].lower_bound, desk.records[NAME].proven) == (POOR, 160, False)
+    desk.fold(desk.campaign(BETTER, start="night", start_makespan=evaluate(instance, POOR)))
+    assert desk.records[NAME].plan == BETTER
+
+
 def test_a_users_method_gives_no_bound_whatever_its_label(published, desk):
     out = desk.campaign(BETTER, 160.0, "exact", {"exact": {"algorithm": "mine.py:exact"}})
     assert "not from exact or hybrid: 1" in desk.fold(out)[1]

@@ -2,13 +2,17 @@
 
 import io
 import pickle
+import sys
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import count
 from queue import Empty, SimpleQueue
+from types import SimpleNamespace
 
+import pytest
 from rich.console import Console
 
+from cluster.cli import main
 from cluster.cli.display import Display
 from cluster.coordination.coordinator import Coordinator
 from cluster.coordination.recorder import Recorder
@@ -88,6 +92,9 @@ class ThreadPool:
         self.release(worker)
         self.inbox.put((worker, [WorkerDied(cause, machine_lost)]))
 
+    def close(self):
+        self.workers.clear()
+
     def _relay(self, name, worker):
         while name in self.workers:
             self.inbox.put((name, pickle.loads(worker.collect())))
@@ -115,6 +122,21 @@ def coordinate(
             Coordinator(campaign, work.runs, pool, roster, recorder, display).run(should_stop)
     pool.workers.clear()
     return open_campaign(str(out))
+
+
+def commands(folder, monkeypatch, capsys):
+    """A function that runs a command in this folder, with threads for Ray, and returns its exit code and output."""
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr("cluster.cli.launch.ray_session", lambda *_: nullcontext())
+    monkeypatch.setitem(sys.modules, "cluster.workers.ray_pool", SimpleNamespace(RayPool=lambda: ThreadPool(1)))
+    (folder / "tiny.json").write_text(TINY)
+
+    def command(line, *more):
+        with pytest.raises(SystemExit) as ending:
+            main([*line.split(), *more])
+        return ending.value.code, "".join(capsys.readouterr())
+
+    return command
 
 
 def rows(stored):

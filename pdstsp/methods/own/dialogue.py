@@ -38,7 +38,7 @@ def follow(process: Process, instance: Instance, context: SliceContext, name: st
         listener.hear(lines, maybe_cut_short=crash is not None or process.exit_code != 0)
         if crash:
             raise SolverError(crash)
-        if not listener.plans:
+        if not listener.plans and not (context.warm and context.lower_bound):  # a bound on the start is an answer too
             when = "within its time limit" if listener.terminated else "before it ended"
             raise SolverError(f'printed no plan {when}; a plan is one line such as {{"truck": [2], "drones": [[1]]}}')
     except (PlanError, SolverError) as error:

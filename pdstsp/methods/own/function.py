@@ -1,16 +1,17 @@
 """A method that is given as a function object, such as one defined in a notebook's cell."""
 
-import marshal
 import pickle
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
-from hashlib import sha256
 from traceback import walk_tb
 from typing import Any
 
 from pdstsp.errors import InputError
-from pdstsp.methods.own.source import Source
+from pdstsp.methods.own.source import MOST_BYTES, Source
+
+CODE = "<function>"
+"""Its key among the checksums of a method's files."""
 
 
 class Function(Source):
@@ -23,27 +24,37 @@ class Function(Source):
         self._function: Callable[..., Any] | None = function
 
     @cached_property
-    def _pickled(self) -> bytes:
-        import cloudpickle
+    def _packed(self) -> tuple[str, bytes]:
+        """The checksum and the pickle, made at one moment."""
+        from pdstsp.methods.own.fingerprint import Fingerprint
+        from pdstsp.methods.own.pickling import pickled
 
         try:
-            return cloudpickle.dumps(self._function)
+            fingerprint = Fingerprint()
+            checksum, data = fingerprint.of(self._function), pickled(self._function, fingerprint.modules)
         except Exception as error:
             raise InputError(f"{self.name} cannot be sent to a worker: {error}") from None
+        if len(data) > MOST_BYTES:
+            raise InputError(f"{self.name}: the values that it uses exceed the {MOST_BYTES >> 20} MB that can be sent")
+        return checksum, data
 
-    @cached_property
+    @property
     def checksum(self) -> str:
-        """A function that can be imported pickles as its name, so its code is added. Equal functions from two
-        interpreters may have different checksums."""
-        return sha256(self._pickled + marshal.dumps(getattr(self._function, "__code__", None), 2)).hexdigest()
+        return self._packed[0]
+
+    def record(self) -> dict[str, Any]:
+        return {"files": {CODE: self.checksum}}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"name": self.name, "checksum": self.checksum, "_pickled": self._pickled, "_function": None}
+        return {"name": self.name, "_packed": self._packed, "_function": None}
 
     def loaded(self) -> AbstractContextManager[Callable[..., Any]]:
         """It is unpickled only here, so that a module that a worker lacks fails the method and not the worker."""
         if self._function is None:
-            self._function = pickle.loads(self._pickled)
+            try:
+                self._function = pickle.loads(self._packed[1])
+            except Exception as error:
+                raise InputError(f"{self.name} cannot be loaded: {type(error).__name__}: {error}") from None
         return nullcontext(self._function)
 
     def place_of(self, error: BaseException) -> str | None:

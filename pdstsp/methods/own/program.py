@@ -14,6 +14,7 @@ from typing import Any, Self
 
 from pdstsp.context import SliceContext
 from pdstsp.errors import InputError, unknown
+from pdstsp.formats.plans import plan_to_json
 from pdstsp.instance import Instance
 from pdstsp.methods.own import layouts
 from pdstsp.methods.own.dialogue import follow
@@ -21,7 +22,7 @@ from pdstsp.methods.own.imports import imported_files
 from pdstsp.methods.own.process import Process
 from pdstsp.methods.own.source import Source, checksum_of, read_files
 
-_GIVEN = ("instance", "seconds", "seed", *layouts.FACTS)
+_GIVEN = ("instance", "seconds", "seed", "start", *layouts.FACTS)
 _PLACEHOLDER = re.compile(r"\{(\{\w+\})\}|\{([^\W\d]\w*)\}")
 _INTERPRETER = re.compile(
     r"(python|pypy|java|julia|node|Rscript|octave|matlab|perl|ruby|dotnet|mono|(ba)?sh|env)[\d.]*"
@@ -114,6 +115,10 @@ class Program(Source):
     def takes_any_instance(self) -> bool:
         return self.format == "json" and not {"truck_speed", "drone_speed"} & {*_placeholders(self.command)}
 
+    @property
+    def takes_start(self) -> bool:
+        return "start" in _placeholders(self.command[1:])
+
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
         if self._executable not in self.files:
@@ -138,7 +143,10 @@ class Program(Source):
                 folder, path = self._lay_out(process.folder), layouts.write(instance, self.format, process.folder)
                 values = {fact: layouts.number(value) for fact, value in layouts.facts(instance).items()} | options
                 seconds = layouts.number(min(max(round(context.remaining(), 2), 0.01), 1e9))
-                values |= {"instance": str(path), "seconds": seconds, "seed": str(context.seed)}
+                values |= {"instance": str(path), "seconds": seconds, "seed": str(context.seed), "start": ""}
+                if self.takes_start and (plan := context.incumbent):
+                    values["start"] = str(process.folder / "start.json")
+                    Path(values["start"]).write_text(plan_to_json(instance, plan))
                 words = [
                     _PLACEHOLDER.sub(lambda m: m[1] or values[m[2]], os.path.expanduser(w)) for w in self.command[1:]
                 ]
