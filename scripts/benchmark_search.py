@@ -46,7 +46,7 @@ def sharing(out):
     out.mkdir()
     gaps, slices = {True: [], False: []}, []
     for name, seed, share in product(names("large")[SHARING], SHARING_SEEDS, gaps):
-        block = Block(targets=(name,), methods=("search",), time_limit=SLICES * SLICE_SECONDS, first_seed=seed)
+        block = Block(targets=(name,), methods=("search",), time_limit=SLICES * SLICE_SECONDS, seed=seed)
         campaign = plan(Request(), Request(common=block, share=share, backend="scip"), ())
         stored = coordinate(campaign, out / f"{name}-{seed}-{share}", ThreadPool(SLICES))
         gaps[share].append(100 * (stored.results()["makespan"][0].as_py() / reference(name) - 1))
