@@ -18,6 +18,7 @@ from pdstsp.solvers.model import Callbacks, Model, NotBuilt
 
 CAPPED_SPLIT = "A split reached the cap on its work, so a better plan may keep the same order."
 NOT_BUILT = "Time ran out while a model was being built, so the solver never searched it."
+_LAST_LOOK = 0.25  # seconds
 
 
 class News(NamedTuple):
@@ -186,6 +187,7 @@ class SliceContext(Context):
         self.seed, self.rng = int(seed), np.random.default_rng([seed, part])
         self.elites_in, self.elites_out = deque[Plan](maxlen=16), deque[Plan](maxlen=2)
         """The latest elites from the run's other slices, and for them. Whoever takes one removes it."""
+        self.is_proving, self._last_moment = False, math.inf
         self._hear(start)
         self._resumed, self._steps = self.has_plan and not (warm and part == 0), set[str]()
 
@@ -196,6 +198,17 @@ class SliceContext(Context):
     @property
     def seconds_to_best(self) -> float:
         return self._seconds_to_best
+
+    def should_stop(self) -> bool:
+        """A proof that has only just met the tolerance gets a moment more. With times like 1,300,050, that tolerance
+        can hide a plan which is better by a whole unit."""
+        if not super().should_stop():
+            return False
+        barely = TOLERANCE / 2 * self._makespan < self._makespan - self._lower_bound <= TOLERANCE * self._makespan
+        if not (self.is_proving and barely) or self._gap_limit:
+            return True
+        self._last_moment = min(self._last_moment, self.elapsed() + _LAST_LOOK)
+        return self.elapsed() > min(self._last_moment, self._time_limit)
 
     def tour(
         self,

@@ -224,6 +224,7 @@ def start_proof(instance: Instance, context: SliceContext) -> Prover | SparseBou
     if context.lead:
         context.raise_bound(first_bound(instance).value)
     if instance.customers <= MOST_CUSTOMERS:
+        context.is_proving = True
         return Prover(instance, context)
     if context.lead:
         context.note(f"Above {MOST_CUSTOMERS:,} customers no tree is built, and the bound is that of one relaxation.")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import boto3
 import pytest
+from moto.moto_api._internal import moto_api_backend
 from moto.server import ThreadedMotoServer
 from werkzeug import Request
 
@@ -18,6 +19,7 @@ def s3_bucket(before=lambda request: None):
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
+    moto_api_backend.reset()  # the servers of one process share their objects
     serve = server._server.app
     server._server.app = lambda environ, start: (before(Request(environ, shallow=True)) or serve)(environ, start)
     try:

@@ -75,7 +75,7 @@ def test_bad_flags_are_refused_as_with_one_worker(capsys, flags):
 @pytest.mark.slow
 def test_an_error_is_reported_as_with_one_worker(capsys, tmp_path):
     (lkh := saved(tmp_path, "#!/bin/sh\necho broken\nexit 3\n", "LKH")).chmod(0o755)
-    flags = ["gen-tsp48-80-2-1-1", "--method", "search", "--lkh", lkh, "--json"]
+    flags = ["gen-tsp48-80-2-1-1", "--method", "rrls", "--time-limit", 5, "--lkh", lkh, "--json"]
     one, two = (command(capsys, "solve", *flags, "--workers", workers) for workers in (1, 2))
     assert (two.code, json.loads(two.out)["status"]) == (1, "failed")
     assert json.loads(two.out)["error"] == json.loads(one.out)["error"]

@@ -110,8 +110,10 @@ def test_no_bound_rests_on_the_lp_solvers_word(monkeypatch, fault):
 
 
 def test_near_equal_times_are_proven(engines):
-    result = run_here(pdstsp.load(NEAR_EQUAL), registry.resolve("hybrid"), engines, time_limit=60, seed=1)
-    assert (result.status, result.makespan) == ("optimal", 1_300_050)
+    """A plan of 1,300,051 lies within the tolerance, and the search often ends there."""
+    for seed in range(1, 7):
+        result = run_here(pdstsp.load(NEAR_EQUAL), registry.resolve("hybrid"), engines, time_limit=60, seed=seed)
+        assert (result.status, result.makespan) == ("optimal", 1_300_050)
 
 
 def test_near_equal_flights_that_decide_the_makespan_are_proven():
