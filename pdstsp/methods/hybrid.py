@@ -13,6 +13,8 @@ from pdstsp.split.plans import fly_the_rest
 _FIRST_EPOCHS = 1
 _IN_REACH, _OUT_OF_REACH = 0.15, 0.4
 """The search's share of the time, while the proof looks likely to end within the limit and while it does not."""
+_PATIENCE, _LEAST = 3, 0.25
+"""That share falls, down to this part of it, once so many epochs have passed without a better plan."""
 
 
 def hybrid(instance: Instance, context: SliceContext) -> None:
@@ -25,13 +27,17 @@ def hybrid(instance: Instance, context: SliceContext) -> None:
     search.warm_up(_FIRST_EPOCHS)
     search.suggest = prover.suggestion
     owed = 0.0  # to the search
+    best, improved = context.makespan, search.epochs
     while not context.should_stop():
         began = context.elapsed()
+        if context.makespan < best:
+            best, improved = context.makespan, search.epochs
         if owed > 0:
             search.step()
             owed -= context.elapsed() - began
         elif prover.work():
             share = _IN_REACH if prover.seconds_needed() < context.remaining() else _OUT_OF_REACH
+            share *= max(_PATIENCE / max(search.epochs - improved, _PATIENCE), _LEAST)
             owed += (context.elapsed() - began) * share / (1 - share)
         else:
             search.step()

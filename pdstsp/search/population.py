@@ -13,13 +13,15 @@ from pdstsp.context import SliceContext
 from pdstsp.instance import Ints
 from pdstsp.search.annealer import Annealer, Found
 
-_SIZE, _GROWTH, _LARGEST = 24, 1.3, 200
-"""The members of the first population, their growth from one epoch to the next, and their limit, which is also a
-quarter of the customers."""
-_LENGTH, _LENGTH_GROWTH, _LONGEST = 1.0, 1.1, 100.0
+_SIZE, _GROWTH, _LARGEST = 24, 2.0, 200
+"""The members of the first population, their growth from one epoch to the next, and their limit, which is also
+half of the customers."""
+_LENGTH, _LENGTH_GROWTH, _LONGEST = 0.6, 1.1, 100.0
 """Likewise, the annealing moves per customer that a founder gets. They grow faster once the members do not."""
 _FINISH = 20
 """The moves per customer that an elite gets."""
+_OUTSIDERS = 0.25
+"""The share of the founders, those most unlike the elite, that get as many if the elite is nothing new."""
 _HALL = 30
 _WARM, _COOL = 0.2, 0.1
 """The first temperature, in mean legs, for a founder and for an elite."""
@@ -32,7 +34,7 @@ _SUGGESTED, _REPAIR = 0.8, 3
 def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints | None]) -> Iterator[bool]:
     """Search until the budget ends. Every few milliseconds this yields whether an epoch has just ended."""
     hall, size, length = list[Found](), float(_SIZE), _LENGTH
-    largest = min(max(annealer.customers / 4, _SIZE), _LARGEST)
+    largest = min(max(annealer.customers / 2, _SIZE), _LARGEST)
     while (budget := annealer.budget()) > 0:
         founders: list[Ints] = []
         while len(founders) < size and annealer.budget() > budget / 2:
@@ -50,6 +52,11 @@ def epochs(annealer: Annealer, context: SliceContext, suggest: Callable[[], Ints
         yield from annealer.run(winner.truck, _FINISH, _COOL)
         elite = min(winner, annealer.found, key=_makespan)
         annealer.share(elite)
+        if hall and _rounded(elite) == _rounded(hall[0]):  # crossing favours this plan, so give others their chance
+            founders.sort(key=lambda truck: -len(np.setxor1d(truck, elite.truck, assume_unique=True)))
+            for outsider in founders[: int(_OUTSIDERS * len(founders))]:
+                yield from annealer.run(outsider, _FINISH, _COOL)
+                hall.append(annealer.found)
         hall = _best([*hall, elite, *annealer.arrivals()])
         if len(hall) > 1:
             yield from annealer.evolve([found.truck for found in hall], _HALL_SHARP)
@@ -66,6 +73,11 @@ def _makespan(found: Found) -> float:
     return found.makespan
 
 
+def _rounded(found: Found) -> str:
+    return f"{found.makespan:.9g}"
+
+
 def _best(plans: list[Found]) -> list[Found]:
-    distinct = {found.truck.tobytes(): found for found in plans if found.makespan < np.inf}
+    """The latest of each makespan, or ties would crowd out all that is different."""
+    distinct = {_rounded(found): found for found in plans if found.makespan < np.inf}
     return sorted(distinct.values(), key=_makespan)[:_HALL]
