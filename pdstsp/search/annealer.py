@@ -19,6 +19,8 @@ from pdstsp.split.plans import fly_the_rest
 
 _STEP, _CROSSED = 2048, 30_000
 """The annealing moves, and the nodes of the members that are crossed, between two looks at the clock."""
+_FEWEST = 12
+"""The moves of an annealing run, however small the instance."""
 _COLD = 0.02
 """The last temperature, in mean legs."""
 _SHARPNESS = 0.02, 0.12
@@ -61,7 +63,7 @@ class Annealer:
 
     def run(self, truck: Ints, length: float, heat: float) -> Iterator[bool]:
         """Anneal for `length` moves per customer, from `heat` in mean legs. It hurries if the budget is short."""
-        context, walk, iterations = self._context, self._walk, int(length * self._instance.customers) + 1
+        context, walk, iterations = self._context, self._walk, max(int(length * self.customers), _FEWEST)
         read_tour(self._problem, walk.route, np.concatenate((_NO_CUSTOMERS, truck)), len(truck) + 1)
         unit, cooling = max(context.makespan / len(walk.tour), 1e-300), (_COLD / heat) ** (1 / iterations)
         progress, self.found = Progress(self._weight, math.inf, 0), Found(math.inf, truck)
