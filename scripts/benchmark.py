@@ -65,8 +65,8 @@ def run(out, *arguments, backend="scip", verify=True):
 def show(what, figure, least=None, most=None):
     target = f"at least {least}" if least is not None else f"at most {most}" if most is not None else ""
     short = (least is not None and figure < least) or (most is not None and figure > most)
-    missed.extend([what] * short)
-    print(f"{what:64} {figure:10.5g}  {target}{'  MISSED' * short}", flush=True)
+    missed.extend([what] if short else [])
+    print(f"{what:64} {figure:10.5g}  {target}{'  MISSED' if short else ''}", flush=True)
 
 
 def matches(rows):

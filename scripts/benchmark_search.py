@@ -16,17 +16,19 @@ from itertools import permutations, product
 from pathlib import Path
 from statistics import fmean
 
-from benchmark import COMMAND, matches, mean, names, open_gap, proofs, run, show, solve
+from benchmark import COMMAND, matches, mean, open_gap, proofs, run, show, solve
 from scipy.stats import wilcoxon
 
 from cluster.planning.planner import plan
 from cluster.planning.request import Block, Request
 from pdstsp.benchmarks import published_bound, reference, reference_slack
+from pdstsp.loading import select
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.campaigns import ThreadPool, coordinate
 
-SHARING, SHARING_SEEDS, SLICES, SLICE_SECONDS = slice(3, None, 8), (1, 2, 3), 8, 5
+SHARING_FROM, SHARING_SEEDS, SLICES, SLICE_SECONDS = 570, (1, 2, 3, 4), 8, 4
+"""With fewer customers, nearly every run ends at the optimum, whether it shares or not."""
 ROAD_PROBLEM = "20170606T115437348436"
 
 
@@ -45,7 +47,8 @@ def sharing(out):
     """The real coordinator and workers, joined by threads, with one campaign for each run so that it gets them all."""
     out.mkdir()
     gaps, slices = {True: [], False: []}, []
-    for name, seed, share in product(names("large")[SHARING], SHARING_SEEDS, gaps):
+    chosen = [entry.name for entry in select([], ["large"]) if entry.customers >= SHARING_FROM][::4]
+    for name, seed, share in product(chosen, SHARING_SEEDS, gaps):
         block = Block(targets=(name,), methods=("search",), time_limit=SLICES * SLICE_SECONDS, seed=seed)
         campaign = plan(Request(), Request(common=block, share=share, backend="scip"), ())
         stored = coordinate(campaign, out / f"{name}-{seed}-{share}", ThreadPool(SLICES))
