@@ -25,6 +25,10 @@ def test_every_plan_has_its_makespan_on_the_published_instance(published):
         assert evaluate(instance, own.plan) == own.makespan, name
 
 
+def test_every_published_instance_of_the_suites_has_a_record():
+    assert set(RECORDS) == {name for name, item in listed().items() if item.published and item.suite in SUITES}
+
+
 def test_no_bound_exceeds_a_plan_of_ours_or_of_the_literature():
     for name, own in RECORDS.items():
         assert listed()[name].published and listed()[name].suite in SUITES, name
