@@ -53,11 +53,11 @@ def is_alive(pid):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_manuals_program_solves_fleets_and_needs_no_flush(capsys):
     (source,) = [e.text for e in examples.examples(ROOT / "docs/own-methods.md") if e.file == "solver.c"]
-    Path("solver.c").write_text(source.replace("fflush(stdout);", "").replace("now() < end", "1"))
-    subprocess.run(["cc", "-w", "-o", "solver", "solver.c"], check=True)
+    Path("solver.c").write_text(source.replace("fflush(stdout);", "").replace("now() < end", "pause()"))
+    subprocess.run(["cc", "-w", "-include", "unistd.h", "-o", "solver", "solver.c"], check=True)
     instance = pdstsp.load("gen-tsp48-80-2-2-1", trucks=3)
-    result = pdstsp.solve(instance, "./solver {instance} {seconds} {seed} {customers}", 0.1)
-    assert sum(map(bool, result.trucks)) == 3 and result.seconds < 1
+    result = pdstsp.solve(instance, "./solver {instance} {seconds} {seed} {customers}", 0.5)
+    assert sum(map(bool, result.trucks)) == 3 and result.seconds < 2
     assert result.makespan == pytest.approx(float(capsys.readouterr().err.split()[-1]), rel=1e-5)
 
 
