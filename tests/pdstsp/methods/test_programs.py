@@ -57,7 +57,7 @@ def test_the_manuals_program_solves_fleets_and_needs_no_flush(capsys):
     subprocess.run(["cc", "-w", "-include", "unistd.h", "-o", "solver", "solver.c"], check=True)
     instance = pdstsp.load("gen-tsp48-80-2-2-1", trucks=3)
     result = pdstsp.solve(instance, "./solver {instance} {seconds} {seed} {customers}", 0.5)
-    assert sum(map(bool, result.trucks)) == 3 and result.seconds < 2
+    assert sum(map(bool, result.trucks)) == 3 and result.seconds < 1
     assert result.makespan == pytest.approx(float(capsys.readouterr().err.split()[-1]), rel=1e-5)
 
 
