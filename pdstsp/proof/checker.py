@@ -4,6 +4,7 @@
 
 The exit code is 0 if the bound is proven, 1 if it is not, and 2 if the arguments or the instance cannot be read. With
 --require-optimal it is also 1 if the proven bound is too weak to show that the certificate's plan is optimal.
+A large certificate lists pieces, which lie in a folder beside it. They are checked on all cores.
 
 This file needs Python 3.11 and nothing else; docs/certificates.md of pdstsp-cluster has the format and the argument.
 It supposes a plan whose makespan is at most the claimed bound, and follows the certificate's case distinctions to a
@@ -13,34 +14,44 @@ plan easier to find, and from there on all arithmetic is in integers. Nothing in
 
 import gzip
 import hashlib
+import io
 import json
 import math
+import os
+import re
 import struct
 import sys
 import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, combinations, pairwise, permutations
 from operator import mul
 from typing import Any, NamedTuple
 
 FORMAT = "pdstsp-certificate"  # a certificate's first line must name this format
-VERSION = 1  # and this version of it
+VERSION = 1  # and this version of it, if the whole tree is in the one file
+PIECES_VERSION = 2  # or this one, if the file lists pieces
+ROOT = bytes(32)  # the address of the tree's root
 LOAD_BITS = 36  # the binary places of the multipliers of the drones' load and of duration cuts
 BOUND_BITS = 64  # the unit of time is the power of two in which the bound is an integer of this many bits
 OPTIMAL = Fraction(999_999, 1_000_000)  # a bound of this share of a plan's makespan shows that the plan is optimal
 EARTH_RADIUS = 6371.0088  # the mean, in kilometres
 
 # These limits bound the checker's memory, and the time of one packing. What exceeds one is rejected. So is what only
-# reaches a limit on bytes, values, held numbers, packing steps, total weights or sets.
+# reaches a limit on bytes, values, held numbers, packing steps, total weights, sets, pieces or addresses.
 MOST_CUSTOMERS = 2500  # in an instance
 MOST_VEHICLES = 1000  # trucks, and drones, in an instance
 MOST_INSTANCE_BYTES = 1 << 28  # in an instance's file
 MOST_INSTANCE_VALUES = 7_000_000  # in that file, counted by its commas and brackets
 MOST_LINE_BYTES = 1 << 22  # in one line of a certificate, unpacked
-MOST_BYTES = 1 << 32  # in all its lines
+MOST_BYTES = 1 << 32  # in all the lines of one file
+MOST_PIECES = 1_000_000  # of a certificate
+MOST_PIECE_BYTES = 1 << 29  # in the file of a piece, packed
+MOST_ADDRESSES = 2_500_000  # that one piece needs, that it closes, and that wait for a later piece
 MOST_HELD = 10_000_000  # numbers that are kept on the way from the root to a node, or by one search for a packing
 HELD_PER_CUT = 10  # a cut counts as so many of these, besides its terms and sets
 HELD_PER_BRANCHING = 20  # a branching counts as so many, besides its members and its list of variables
@@ -540,16 +551,34 @@ def close_or_fix(bounds: Bounds, costs: list[int], allowed: int) -> Bounds | Non
     return left
 
 
-def follow(model: Model, lines: Iterator[Any]) -> None:
+class Joints(NamedTuple):
+    """What a piece proves: if the needed nodes hold no plan, then neither do the closed ones. A node is known by its
+    address, a hash of the branchings and sides that lead to it. Cuts and dual steps only draw conclusions from those,
+    so an address stands for the same plans in every piece."""
+
+    needed: list[bytes]
+    closed: list[bytes]
+
+
+def address_of_side(parent: bytes, branching: list[Any], side: int) -> bytes:
+    return hashlib.sha256(parent + json.dumps([branching, side]).encode()).digest()
+
+
+def follow(model: Model, lines: Iterator[Any], is_piece: bool = False) -> Joints:
     """The tree comes in preorder. A branching is followed by its lower side and then by its upper side. A node is
     closed once its bounds are None. `held` estimates the numbers that are kept on the way from the root to it."""
     cuts = {name: getattr(model, name) for name in ("subtour", "comb", "knapsack", "packing", "duration")}
-    kinds = ("leaf", "branch", "dual", "insertions", *cuts)
+    kinds = ("leaf", "branch", "dual", "insertions", *cuts, *(("earlier", "elsewhere") if is_piece else ()))
+    joints = Joints([], [])
     rows: list[Row] = []
-    # For each side that is still to come: how many rows it inherits, `held`, its bounds, and its own rows.
-    waiting: list[tuple[int, int, Bounds | None, list[Row]]] = [(0, 0, model.first_bounds(), [])]
+    # For each side that is still to come: its address, how many rows it inherits, `held`, its bounds, and its own rows.
+    waiting: list[tuple[bytes, int, int, Bounds | None, list[Row]]] = [(ROOT, 0, 0, model.first_bounds(), [])]
+    # For each subtree that has begun and has no "elsewhere" so far: its address, and how many sides were waiting and
+    # how many subtrees were closed at its start.
+    begun: list[tuple[bytes, int, int]] = []
     while waiting:
-        inherited, held, bounds, added = waiting.pop()
+        address, inherited, held, bounds, added = waiting.pop()
+        begun.append((address, len(waiting), len(joints.closed)))
         rows[inherited:] = added
         for kind, *arguments in lines:
             require(kind in kinds, f"unknown step {kind!r:.30}")
@@ -557,10 +586,17 @@ def follow(model: Model, lines: Iterator[Any]) -> None:
             if kind == "leaf":
                 require(bounds is None, "a leaf is not closed: its multipliers leave room for a plan within the bound")
                 break
+            if kind == "earlier":
+                joints.needed.append(address)
+                break
+            if kind == "elsewhere":  # this piece closes neither this node nor any above it
+                begun.clear()
+                break
             if kind == "branch":
                 sides = [(None, [])] * 2 if bounds is None else model.branch(bounds, *arguments)
                 held += HELD_PER_BRANCHING + 2 * len(arguments[1]) + len(bounds or ()) // VARIABLES_PER_HELD
-                waiting += [(len(rows), held, *side) for side in reversed(sides)]
+                for number, side in reversed(list(enumerate(sides))):
+                    waiting.append((address_of_side(address, arguments, number), len(rows), held, *side))
                 break
             if kind == "insertions":  # its trace is on the lines that follow
                 model.insertions(word for line in lines for word in line)
@@ -575,6 +611,23 @@ def follow(model: Model, lines: Iterator[Any]) -> None:
                 held += HELD_PER_CUT + 2 * len(row.terms) + sum(map(len, row.sets)) + len(row.duration_set or ())
         else:
             raise Rejected("the certificate ends before every branch is closed")
+        while begun and begun[-1][1] == len(waiting):  # a subtree that ends here replaces the closed ones within it
+            address, _, closed_before = begun.pop()
+            joints.closed[closed_before:] = [address]
+        require(max(map(len, joints)) < MOST_ADDRESSES, "the certificate is too large: a piece has too many joints")
+    return joints
+
+
+def join(closed: set[bytes], joints: Joints) -> None:
+    """Add a piece to those before it. `closed` has the nodes that they have closed, and that none has needed yet."""
+    require(closed.issuperset(joints.needed), "it needs a node that the pieces before it have not closed")
+    closed.difference_update(joints.needed)
+    closed.update(joints.closed)
+    require(len(closed) < MOST_ADDRESSES, "the certificate is too large: too many closed nodes wait for a later piece")
+
+
+def require_root(closed: set[bytes]) -> None:
+    require(ROOT in closed, "the pieces end before the whole tree is closed")
 
 
 class Verdict(NamedTuple):
@@ -588,15 +641,16 @@ class Verdict(NamedTuple):
         return f"Proven: no plan has a makespan below {self.bound!r}.\n{plan}"
 
 
-def check(instance: Instance, file: Any) -> Verdict:
-    """`file` is a path or a binary file. Raises Rejected, with the line and the cause."""
-    number = 0  # of the latest line
-    size = 0
+@contextmanager
+def reading(file: Any) -> Iterator[Iterator[Any]]:
+    """The lines of a gzip file, all of which must be used. Whatever goes wrong meanwhile is raised as Rejected."""
+    place = ""
 
     def read(stream: gzip.GzipFile) -> Iterator[Any]:
-        nonlocal number, size
-        while line := stream.readline(MOST_LINE_BYTES):
-            number += 1
+        nonlocal place
+        size = 0
+        for number, line in enumerate(iter(partial(stream.readline, MOST_LINE_BYTES), b""), 1):
+            place = f"line {number}: "
             size += len(line)
             require(len(line) < MOST_LINE_BYTES and size < MOST_BYTES, "the certificate is too large")
             yield json.loads(line)
@@ -604,22 +658,98 @@ def check(instance: Instance, file: Any) -> Verdict:
     try:
         with gzip.open(file) as stream:
             lines = read(stream)
-            head: Any = next(lines, {})
-            require(isinstance(head, dict) and head.get("format") == FORMAT, "not a certificate")
-            require(head["version"] == VERSION, f"the certificate's version is not {VERSION}; use a newer checker")
-            require(head["checksum"] == checksum(instance), "the certificate is for another instance")
-            bound = real(head["bound"])
-            cost = makespan(instance, head["plan"])
-            if bound > 0:
-                follow(Model(instance, bound, head["grid"], head.get("flight_step")), lines)
+            yield lines
             require(not any(True for _ in lines), "the certificate goes on after its last leaf")
-            return Verdict(bound, cost, optimal=Fraction(bound) >= cost * OPTIMAL)
     except Rejected as error:
-        raise Rejected(f"line {max(number, 1)}: {error}") from None
+        raise Rejected(f"{place}{error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise Rejected(f"cannot be read: {getattr(error, 'strerror', None) or 'damaged, or not gzip'}") from None
     except MALFORMED:
-        raise Rejected(f"line {max(number, 1)}: malformed") from None
+        raise Rejected(f"{place}malformed") from None
+
+
+def claim(instance: Instance, heading: Any) -> Verdict:
+    """What a certificate with this first line proves, if its tree is closed."""
+    require(isinstance(heading, dict) and heading.get("format") == FORMAT, "not a certificate")
+    require(heading["version"] in (VERSION, PIECES_VERSION), "the version is unknown; use a newer checker")
+    require(heading["checksum"] == checksum(instance), "the certificate is for another instance")
+    bound = real(heading["bound"])
+    cost = makespan(instance, heading["plan"])
+    return Verdict(bound, cost, optimal=Fraction(bound) >= cost * OPTIMAL)
+
+
+def piece_names(heading: dict[str, Any], lines: Iterator[Any]) -> list[str]:
+    """The files of the pieces that these lines list, as paths from the certificate's own folder."""
+    folder = heading["pieces"]
+    require(re.fullmatch(r"[\w-]{1,255}", folder, re.ASCII), "the folder of the pieces must have a plain name")
+    names = []
+    for kind, digest in lines:
+        require(kind == "piece" and re.fullmatch("[0-9a-f]{64}", digest), "this is not a piece with its SHA-256")
+        names.append(f"{folder}/{digest}.gz")
+        require(len(names) < MOST_PIECES, "the certificate is too large: it has too many pieces")
+    return names
+
+
+def read_beside(certificate: Any, name: str) -> bytes:
+    require(isinstance(certificate, str | os.PathLike), "it cannot be found without the certificate's path")
+    try:
+        with open(os.path.join(os.path.dirname(certificate), name), "rb") as file:
+            return file.read(MOST_PIECE_BYTES)
+    except OSError as error:
+        raise Rejected(f"cannot be read: {error.strerror}") from None
+
+
+def check_piece(instance: Instance, heading: dict[str, Any], piece: bytes) -> Joints:
+    """A piece is a tree from the root, which is followed by itself under the certificate's first line."""
+    require(len(piece) < MOST_PIECE_BYTES, "the piece is too large")
+    with reading(io.BytesIO(piece)) as lines:
+        model = Model(instance, claim(instance, heading).bound, heading["grid"], heading.get("flight_step"))
+        return follow(model, lines, is_piece=True)
+
+
+def check_named_piece(instance: Instance, heading: dict[str, Any], read: Callable[[str], bytes], name: str) -> Joints:
+    piece = read(name)
+    require(name.endswith(f"/{hashlib.sha256(piece).hexdigest()}.gz"), "the file is not the one listed, or is damaged")
+    return check_piece(instance, heading, piece)
+
+
+def check(instance: Instance, file: Any, read: Callable[[str], bytes] | None = None, map_pieces: Any = map) -> Verdict:
+    """`file` is a path or a binary file. Raises Rejected, with the place and the cause. If there are pieces, `read` may
+    fetch them by name from wherever they are, and `map_pieces` may do the work of `map` on several cores."""
+    with reading(file) as lines:
+        heading: Any = next(lines, {})
+        verdict = claim(instance, heading)
+        if heading["version"] == VERSION:
+            if verdict.bound > 0:
+                follow(Model(instance, verdict.bound, heading["grid"], heading.get("flight_step")), lines)
+            return verdict
+        names = piece_names(heading, lines)
+    results = map_pieces(partial(check_named_piece, instance, heading, read or partial(read_beside, file)), names)
+    closed: set[bytes] = set()
+    for number, name in enumerate(names, 1):
+        try:
+            join(closed, next(results))
+        except Rejected as error:
+            raise Rejected(f"piece {number} of {len(names)}, {name}: {error}") from None
+    require_root(closed)
+    return verdict
+
+
+def map_on_all_cores(function: Callable[[str], Joints], names: list[str]) -> Iterator[Joints]:
+    """Like `map`. It runs at most two pieces for each core ahead, so that few results are in memory."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ProcessPoolExecutor(min(cores, len(names)))
+    begun: deque[Future[Joints]] = deque()
+    try:
+        for name in names:
+            begun.append(pool.submit(function, name))
+            if len(begun) > 2 * cores:
+                yield begun.popleft().result()
+        yield from (future.result() for future in begun)
+    except BrokenExecutor:
+        raise Rejected("not checked: a process was killed, perhaps for lack of memory") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def main(arguments: list[str]) -> int:
@@ -635,7 +765,7 @@ def main(arguments: list[str]) -> int:
         print(f"error: {instance_file}: not an instance in JSON: {error!s:.200}", file=sys.stderr)
         return 2
     try:
-        verdict = check(instance, certificate_file)
+        verdict = check(instance, certificate_file, map_pieces=map_on_all_cores)
         print(verdict)
         if "--require-optimal" in arguments:
             require(verdict.optimal, "the bound is valid, but it does not prove the plan optimal")

@@ -109,7 +109,7 @@ def test_an_instance_in_doubt_is_refused(form, tmp_path, capsys):
         (packed(PROOF)[:-8] + bytes(8), "damaged"),
         (packed([heading(PAIR, 0)])[:-4], "damaged"),
         (packed([*PROOF, None]), "goes on after"),
-        (packed([heading(PAIR, 1, version=2)]), "newer checker"),
+        (packed([heading(PAIR, 1, version=3)]), "newer checker"),
         *((packed([heading(PAIR, bound), *PROOF[1:]]), "not a number") for bound in (-1, True, "3", float("nan"))),
         (gzip.compress(b"[" * 100_000), "malformed"),
         (gzip.compress(b"9" * 100_000), "malformed"),
