@@ -11,11 +11,12 @@ import time
 from pathlib import Path
 
 from benchmarks import proofs, search, standard
+from benchmarks.long_tree import long_tree
 from benchmarks.measuring import missed
 
 from pdstsp.methods import registry
 
-STEPS = {step.__name__.replace("_", "-"): step for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS)}
+STEPS = {step.__name__.replace("_", "-"): step for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS, long_tree)}
 
 
 def main():
