@@ -54,7 +54,7 @@ class Folding:
 
     def add(self, campaign: StoredCampaign) -> None:
         solved = [run for run in read_study([campaign]).runs if run.value is not None]
-        for row, bound, fault in Certificates(campaign).check(self._take_runs(campaign, solved)):
+        for row, bound, fault in Certificates(campaign).check(self._take_runs(campaign, solved), _say_progress):
             if fault:
                 self.faults.append(f"{campaign.location}: {row['run']}: {fault}")
             else:
@@ -137,6 +137,10 @@ class Folding:
         own = self.records[name]
         own = own._replace(certified_bound=max(own.certified_bound, bound)) if certified else own
         self.records[name] = _capped(own._replace(lower_bound=max(own.lower_bound, bound)))
+
+
+def _say_progress(line: str) -> None:
+    print(escaped(line), file=sys.stderr)
 
 
 def _capped(own: Record) -> Record:

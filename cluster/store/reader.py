@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from cluster.store.folder import Folder, StoreError, open_folder
+from cluster.store.listed_pieces import listed_pieces
 from cluster.store.lock import is_locked
 from cluster.store.manifest import MANIFEST, read_manifest
 from cluster.store.parts import DamagedPart, current_parts, read_part
@@ -60,10 +61,12 @@ class StoredCampaign:
         return from_json(self._instances[name].as_py())
 
     def has_passed(self, row: dict[str, Any]) -> bool:
-        """Whether the row's certificate has passed the checker, and its file is still the one that passed."""
+        """Whether the row's certificate has passed the checker, and its files are still those that passed."""
         run = row["instance"], row["method"], row["seed"]
-        was_checked = row["certified_bound"] is not None
-        return was_checked and certificates_in(self._folder).read(run, row["certificate"]) is not None
+        if row["certified_bound"] is None:
+            return False
+        certificate = certificates_in(self._folder).read(run, row["certificate"])
+        return certificate is not None and listed_pieces(self._folder, certificate).are_intact(self._folder)
 
     def damaged_trees(self) -> list[str]:
         """The paths of the files in trees/ that cannot be read."""

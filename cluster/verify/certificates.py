@@ -1,19 +1,21 @@
 """Putting a campaign's certificates through the checker, on all cores."""
 
 import io
-import signal
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from multiprocessing import get_context
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
-from cluster.store import StoredCampaign, StoreError
+from cluster.store import StoredCampaign
 from cluster.store.folder import open_folder
+from cluster.store.listed_pieces import CERTIFICATES, ListedPieces, listed_pieces
 from cluster.store.schema import VALUE
+from cluster.verify.checkers import Checkers, Say, require_pieces, say_nothing
 from cluster.verify.rows import Row
-from cluster.workers.cpus import usable_cpus
 from pdstsp.errors import InputError
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
@@ -22,20 +24,15 @@ from pdstsp.proof.certifying import NO_CERTIFICATE, for_checker
 from pdstsp.runs.standing import Status
 from pdstsp.solution import proves
 
-_FOLDER = "certificates"
-"""Where a campaign keeps its certificates."""
 _MOST_FILE_BYTES = checker.MOST_BYTES // 2
 """A larger file is refused before it is read."""
-_WORTH_A_POOL = 1 << 19
-"""Fewer bytes than this are checked before other processes would have started."""
 A_MOMENTS_BYTES = 1 << 18
 """So many bytes of certificates take the checker about a second."""
 HALF_A_MINUTES_BYTES = 8 << 20
 """So many take it about half a minute."""
 _READ_AT_ONCE = 8
 """The number of threads that read certificates, which hides the delays of a remote store."""
-_QUEUED_PER_CORE = 4
-"""No more certificates than this are in memory for each checking process."""
+_MISSING = f"there is no such file in the campaign's {CERTIFICATES}/"
 
 
 def certified_rows(campaign: StoredCampaign, rows: Iterable[Row], most_bytes: int) -> list[Row]:
@@ -56,7 +53,7 @@ def passed_rows(campaign: StoredCampaign, rows: list[Row], most_bytes: int) -> l
     if not doubtful:
         return passed
     certificates = Certificates(campaign)
-    if sum(certificates.sizes.get(row["certificate"], 0) for row in doubtful) > most_bytes:
+    if certificates.exceed(doubtful, most_bytes):
         return passed
     return passed + [row for row, _, fault in certificates.check(_with_instances(campaign, doubtful)) if not fault]
 
@@ -76,52 +73,104 @@ def _with_instances(campaign: StoredCampaign, rows: list[Row]) -> Iterator[tuple
             yield campaign.instance(row["instance"]), row
 
 
+@dataclass(eq=False)
+class _Check:
+    """One row's certificate on its way through the checker."""
+
+    row: Row
+    instance: checker.Instance | None = None
+    """This and the main file are kept only if there are pieces to join."""
+    certificate: bytes = b""
+    pieces: int = 0
+    is_judged: bool = False
+
+
 class Certificates:
     """A row's path is only ever looked up in the folder's listing. So make this after reading the rows."""
 
     def __init__(self, campaign: StoredCampaign) -> None:
         self._folder = open_folder(campaign.location)
-        listing = self._folder.files(_FOLDER)
-        self.sizes = {f"{_FOLDER}/{name}": info.size for name, info in listing.items() if info.is_file}
+        listing = self._folder.files(CERTIFICATES)
+        self.sizes = {f"{CERTIFICATES}/{name}": info.size for name, info in listing.items() if info.is_file}
+        self._all_bytes = sum(self.sizes.values())
 
-    def check(self, runs: Iterable[tuple[Instance, Row]]) -> Iterator[tuple[Row, float, str | None]]:
-        """For each row, in order: the bound that its certificate proves, and what is wrong, if anything."""
-        cores = usable_cpus()
-        if cores == 1 or sum(self.sizes.values()) < _WORTH_A_POOL:
-            for instance, row in runs:
-                yield _judged(row, partial(self._check_here, instance, row))
-            return
-        pool = ProcessPoolExecutor(cores, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))
-        begun: deque[tuple[Row, Future[checker.Verdict]]] = deque()
-        try:
-            for instance, row in runs:
-                try:
-                    future = pool.submit(checker.check, *self._inputs(instance, row))
-                except checker.Rejected as error:
-                    future = Future()
-                    future.set_exception(error)
-                begun.append((row, future))
-                if len(begun) > _QUEUED_PER_CORE * cores:
-                    oldest_row, oldest = begun.popleft()
-                    yield _judged(oldest_row, oldest.result)
-            yield from (_judged(row, future.result) for row, future in begun)
-        except BrokenExecutor:
-            raise StoreError(f"{self._folder.location}: a checker was killed, perhaps for lack of memory") from None
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def exceed(self, rows: list[Row], most_bytes: int) -> bool:
+        """Whether these rows' certificates are larger than this, with their pieces."""
+        size = sum(self.sizes.get(row["certificate"], 0) for row in rows)
+        for row in rows:
+            if size > most_bytes:
+                break
+            with suppress(checker.Rejected):
+                size += sum(listed_pieces(self._folder, self._read(row)).sizes.values())
+        return size > most_bytes
 
-    def _check_here(self, instance: Instance, row: Row) -> checker.Verdict:
-        return checker.check(*self._inputs(instance, row))
+    def check(
+        self, runs: Iterable[tuple[Instance, Row]], progress: Say = say_nothing
+    ) -> Iterator[tuple[Row, float, str | None]]:
+        """For each row, in order: the bound that its certificate proves, and what is wrong, if anything.
 
-    def _inputs(self, instance: Instance, row: Row) -> tuple[checker.Instance, io.BytesIO]:
+        The whole certificates and the pieces of all rows form one queue, so no core waits at the end of a row."""
+        with Checkers(self._folder.location, progress) as checkers:
+            begun = checkers.ahead(self._begin(runs, checkers))
+            for check, own in groupby(begun, key=itemgetter(0)):
+                yield _judged(check.row, partial(_verdict, check, map(itemgetter(1), own), checkers))
+                check.is_judged = True
+
+    def _begin(
+        self, runs: Iterable[tuple[Instance, Row]], checkers: Checkers
+    ) -> Iterator[tuple[_Check, Callable[[], Any]]]:
+        """At least one result for each row: a verdict, or the joints of each piece."""
+        for instance, row in runs:
+            try:
+                certificate = self._read(row)
+                times = for_checker(instance)
+                pieces = listed_pieces(self._folder, certificate)
+                _require_readable(pieces)
+            except checker.Rejected as error:
+                yield _Check(row), partial(checker.require, False, str(error))
+                continue
+            all_bytes = self._all_bytes + sum(pieces.sizes.values())
+            if not pieces.names:
+                yield _Check(row), checkers.begin(partial(checker.check, times, io.BytesIO(certificate)), all_bytes)
+                continue
+            check = _Check(row, times, certificate, len(pieces.names))
+            read = partial(_read_piece, self._folder.location)
+            for name in pieces.names:
+                if check.is_judged:  # an earlier piece has been rejected
+                    break
+                task = partial(checker.check_named_piece, times, pieces.heading, read, name)
+                yield check, checkers.begin(task, all_bytes)
+
+    def _read(self, row: Row) -> bytes:
         path = row["certificate"]
-        missing = f"there is no such file in the campaign's {_FOLDER}/"
-        checker.require(path in self.sizes, missing)
+        checker.require(path in self.sizes, _MISSING)
         checker.require(self.sizes[path] < _MOST_FILE_BYTES, "the certificate is too large")
         try:
-            return for_checker(instance), io.BytesIO(self._folder.read(path))
+            return self._folder.read(path)
         except FileNotFoundError:
-            raise checker.Rejected(missing) from None
+            raise checker.Rejected(_MISSING) from None
+
+
+def _require_readable(pieces: ListedPieces) -> None:
+    require_pieces(pieces.names, pieces.sizes)
+    for name, size in pieces.sizes.items():
+        checker.require(size < checker.MOST_PIECE_BYTES, f"{name}: the piece is too large")
+
+
+def _read_piece(location: str, name: str) -> bytes:
+    """Each checking process reads its own pieces, so those that wait take no memory."""
+    try:
+        return open_folder(location).read(f"{CERTIFICATES}/{name}")
+    except FileNotFoundError:
+        raise checker.Rejected(_MISSING) from None
+
+
+def _verdict(check: _Check, results: Iterator[Callable[[], Any]], checkers: Checkers) -> checker.Verdict:
+    if check.instance is None:
+        return next(results)()
+    # The checker reads the list again, from the same bytes, and joins the pieces that have been begun for it.
+    joints = checkers.with_progress(check.row["certificate"], results, check.pieces)
+    return checker.check(check.instance, io.BytesIO(check.certificate), map_pieces=lambda function, names: joints)
 
 
 def _judged(row: Row, verdict: Callable[[], checker.Verdict]) -> tuple[Row, float, str | None]:

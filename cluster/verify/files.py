@@ -1,10 +1,13 @@
 """The checks of `verify INSTANCE FILE`: anyone's plan or certificate for one instance."""
 
 import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from cluster.verify.checkers import Checkers, Say, require_pieces, say_nothing
 from pdstsp.errors import InputError, PlanError
 from pdstsp.formats.plans.plan_files import read_plan
 from pdstsp.instance import Instance
@@ -63,10 +66,12 @@ def check_plan(instance: Instance, file: str) -> CheckedPlan:
     return CheckedPlan(faults, unproven, plan, assessment)
 
 
-def check_certificate(instance: Instance, file: str) -> CheckedCertificate:
+def check_certificate(instance: Instance, file: str, progress: Say = say_nothing) -> CheckedCertificate:
+    path = Path(file).expanduser()
     try:
-        with Path(file).expanduser().open("rb") as stream:
-            verdict = checker.check(for_checker(instance), stream)
+        with path.open("rb") as stream, Checkers(file, progress) as checkers:
+            read = partial(checker.read_beside, path)
+            verdict = checker.check(for_checker(instance), stream, read, partial(_map_pieces, checkers, path))
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
     except checker.Rejected as error:
@@ -76,6 +81,17 @@ def check_certificate(instance: Instance, file: str) -> CheckedCertificate:
     if not verdict.optimal:
         unproven.append(f"{file}: proves only {verdict.bound:.10g}, for a plan of {float(verdict.makespan):.10g}")
     return CheckedCertificate([], unproven, verdict)
+
+
+def _map_pieces(
+    checkers: Checkers, certificate: Path, check_piece: Callable[[str], checker.Joints], names: list[str]
+) -> Iterator[checker.Joints]:
+    paths = {name: certificate.parent / name for name in names}
+    sizes = {name: path.stat().st_size for name, path in paths.items() if path.is_file()}
+    require_pieces(names, sizes)
+    all_bytes = sum(sizes.values())
+    begun = (checkers.begin(partial(check_piece, name), all_bytes) for name in names)
+    return checkers.with_progress(str(certificate), checkers.ahead(begun), len(names))
 
 
 def _agrees(stated: float, value: float) -> bool:

@@ -1,7 +1,7 @@
 """The checks of `verify OUT`: every row, certificate and saved tree."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from cluster.planning.campaign import RunKey
 from cluster.store import StoredCampaign
 from cluster.store.schema import VALUE
 from cluster.verify.certificates import Certificates, why_uncertified
+from cluster.verify.checkers import Say, say_nothing
 from cluster.verify.rows import Row, row_fault
 from pdstsp import benchmarks
 from pdstsp.benchmarks.altered import is_published
@@ -63,8 +64,8 @@ class Verdict:
     keeps_certificates: bool
 
 
-def verify_campaign(campaign: StoredCampaign, say: Callable[[str], None] = lambda line: None) -> Verdict:
-    """`say` gets a line for each certificate as it passes."""
+def verify_campaign(campaign: StoredCampaign, say: Say = say_nothing, progress: Say = say_nothing) -> Verdict:
+    """`say` gets a line for each certificate as it passes, and `progress` one now and then during a long check."""
     running = campaign.live
     rows = campaign.results().to_pylist()
     planned = dict.fromkeys(map(RunKey._make, campaign.planned()))
@@ -78,7 +79,7 @@ def verify_campaign(campaign: StoredCampaign, say: Callable[[str], None] = lambd
     for row in rows:
         row["checked"] = CheckedRun(*RunKey.of(row), status=row["status"], certificate=row["certificate"])
         by_instance[row["instance"]].append(row)
-    for row, bound, fault in certificates.check(_rows_to_certify(campaign, by_instance, faults)):
+    for row, bound, fault in certificates.check(_rows_to_certify(campaign, by_instance, faults), progress):
         run = row["checked"]
         if fault:
             faults.append(f"{run.name}: {fault}")

@@ -107,7 +107,7 @@ def _verify_campaign(out: str, say: _Say) -> _Outcome:
 
     if Path(out).is_file() or (out in listed() and not Path(out).exists()):
         raise InputError(f"{out}: not a campaign's folder; to check a plan, use verify INSTANCE PLAN")
-    verdict = verify_campaign(open_campaign(out), say)
+    verdict = verify_campaign(open_campaign(out), say, _say_progress)
     missing = [] if verdict.running else [f"{run.name}: has no row" for run in verdict.missing]
     for line in verdict.remarks:
         say(line)
@@ -170,7 +170,7 @@ def _load(target: str, overrides: dict[str, Any]) -> tuple["Instance", float | N
 def _verify_certificate(instance: "Instance", reference: float | None, file: str, say: _Say) -> _Outcome:
     from cluster.verify.files import check_certificate
 
-    checked = check_certificate(instance, file)
+    checked = check_certificate(instance, file, _say_progress)
     details = _details(instance, reference, file)
     if checked.verdict is not None:
         value = float(checked.verdict.makespan)
@@ -235,6 +235,10 @@ def _compare(value: float, reference: float | None, name: str, say: _Say) -> Non
 
 def _say(line: str) -> None:
     typer.echo(escaped(line))
+
+
+def _say_progress(line: str) -> None:
+    typer.echo(escaped(line), err=True)
 
 
 def _say_nothing(line: str) -> None:

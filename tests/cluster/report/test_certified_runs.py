@@ -13,7 +13,7 @@ from support.s3 import s3_bucket
 import pdstsp
 from cluster.report.tables.findings import findings
 from cluster.store.folder import open_folder
-from cluster.verify import certificates
+from cluster.verify import checkers
 
 PATH = "certificates/x.cert.gz"
 
@@ -38,8 +38,8 @@ def campaign(out, rows, files=None):
 @pytest.fixture(params=["here", "on all cores"])
 def anywhere(request, monkeypatch):
     if request.param != "here":
-        monkeypatch.setattr(certificates, "_WORTH_A_POOL", 0)
-        monkeypatch.setattr(certificates, "usable_cpus", lambda: 2)
+        monkeypatch.setattr(checkers, "_WORTH_A_POOL", 0)
+        monkeypatch.setattr(checkers, "usable_cpus", lambda: 2)
 
 
 def test_verify_checks_every_certificate_and_names_the_proofs_without_one(tmp_path, capsys, anywhere):
