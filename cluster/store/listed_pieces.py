@@ -4,7 +4,7 @@ import io
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from cluster.store.folder import Folder
+from cluster.store.folder import Folder, StoreError
 from pdstsp.proof import checker
 
 CERTIFICATES = "certificates"
@@ -42,6 +42,17 @@ def listed_pieces(folder: Folder, certificate: bytes) -> ListedPieces:
             names = checker.piece_names(heading, lines)
     except checker.Rejected:
         return ListedPieces({}, [], {})
-    listing = folder.files(f"{CERTIFICATES}/{heading['pieces']}")
-    found = {f"{heading['pieces']}/{name}": info.size for name, info in listing.items() if info.is_file}
+    found = _sizes(folder, heading["pieces"])
     return ListedPieces(heading, names, {name: found[name] for name in names if name in found})
+
+
+def _sizes(folder: Folder, pieces: str) -> dict[str, int]:
+    """Of the files in this folder of pieces. A file in the folder's place has none."""
+    try:
+        listing = folder.files(f"{CERTIFICATES}/{pieces}")
+    except StoreError:
+        in_its_place = folder.files(CERTIFICATES).get(pieces)
+        if in_its_place is None or not in_its_place.is_file:
+            raise
+        return {}
+    return {f"{pieces}/{name}": info.size for name, info in listing.items() if info.is_file}

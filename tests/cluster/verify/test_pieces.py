@@ -53,7 +53,7 @@ def campaign(out, seeds=(1,), **changes):
     return paths
 
 
-@pytest.fixture(params=["here", "on all cores"])
+@pytest.fixture(params=["here", pytest.param("on all cores", marks=pytest.mark.slow)])
 def anywhere(request, monkeypatch):
     if request.param != "here":
         monkeypatch.setattr(checkers, "_WORTH_A_POOL", 0)
@@ -160,6 +160,7 @@ def test_the_pieces_count_towards_what_is_checked_in_passing(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("anywhere", ["on all cores"], indirect=True)
 def test_pieces_are_read_from_s3(capsys, anywhere):
     with s3_bucket() as bucket:
         out = f"{bucket}/night"

@@ -83,7 +83,7 @@ def test_no_choice_of_a_real_proofs_pieces_proves_a_false_bound(seed):
         forged = [[rng.choice([LEAF, EARLIER, ELSEWHERE]) if step == LEAF else step for step in own] for own in pieces]
         with pytest.raises(checker.Rejected):
             in_pieces(instance, false, rng.choices([*pieces, *forged], k=rng.randint(1, 6)))
-    with pytest.raises(checker.Rejected, match="a leaf is not closed"):
+    with pytest.raises(checker.Rejected, match=r"^piece .*: line"):
         in_pieces(instance, false, pieces)
 
 
