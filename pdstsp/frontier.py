@@ -8,9 +8,11 @@ repeated or delayed. Who holds a subproblem only decides who is offered it.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable
 from itertools import count
 from typing import NamedTuple, Protocol
+
+from pdstsp.record_tree import Expanded, RecordTree
 
 ROOT = 0
 """The id of the whole problem."""
@@ -20,11 +22,11 @@ GRANT_SECONDS = 0.25
 """It works on them for about this long before it asks again."""
 MOST_OPEN = 100_000
 """With more open subproblems than this, each is finished depth first, so that their number stays bounded."""
-MOST_RECORD_BYTES = 1 << 29
-"""Beyond this, records are dropped: the proof goes on, but cannot be certified."""
+DEPTH_FIRST_SECONDS = 2.0
+"""A worker that goes depth first asks again this often, so that its subtree is shared once there is room again."""
 _OPEN_PER_HOLDER = 2
 """A grant is small enough for there to be this many like it for each holder."""
-_ENTRIES_PER_OPEN = 8
+_ENTRIES_PER_OPEN = 4
 """The heaps are cleared of stale entries when they have this many for each open subproblem, and _SPARE_ENTRIES more."""
 _SPARE_ENTRIES = 1000
 """So a small frontier is not swept again and again."""
@@ -89,9 +91,7 @@ class Frontier:
         self.expansions = 0
         self.first_bound = 0.0
         """The bound at the first branching."""
-        self.records: dict[int, tuple[bytes | None, tuple[int, ...]]] | None = {} if keep_records else None
-        """Per expanded subproblem, its record and its children."""
-        self._record_bytes = 0
+        self.records = RecordTree() if keep_records else None
         self._held: dict[Hashable, dict[int, None]] = defaultdict(dict)
         """Per holder, the ids that it holds, in the order in which it got them."""
         self._holder: dict[int, Hashable] = {}
@@ -125,9 +125,11 @@ class Frontier:
 
     def apply(self, expansion: Expansion) -> bool:
         """Returns whether it counted. The children go to whoever held their parent."""
-        parent = self.open.pop(expansion.id, None)
-        if parent is None:
+        if expansion.id not in self.open:
             return False
+        if self.records is not None:  # first, since it is the one step that can fail
+            self.records.add(Expanded(expansion.id, tuple(child.id for child in expansion.children), expansion.record))
+        parent = self.open.pop(expansion.id)
         self._tickets.pop(parent.id, None)
         holder = self._holder.pop(parent.id, None)
         if holder is not None:
@@ -137,10 +139,6 @@ class Frontier:
         if expansion.shared is not None:
             self.shared = expansion.shared
             self._informed = set()
-        if self.records is not None:
-            self._record_bytes += len(expansion.record or b"")
-            record = expansion.record if self._record_bytes <= MOST_RECORD_BYTES else None
-            self.records[parent.id] = record, tuple(child.id for child in expansion.children)
         for child in expansion.children:
             self._add(child, holder)
         if len(expansion.children) > 1 and not self.first_bound:
@@ -149,8 +147,10 @@ class Frontier:
 
     def grant(self, holder: Hashable, holders: int = 1) -> Grant | None:
         """Take back what this holder has, and give it a fair share for one of `holders`, or None if none is free."""
-        self.release(holder, staying=True)
         depth_first = len(self.open) > MOST_OPEN
+        if depth_first and (unfinished := self._unfinished_dive(holder)):
+            return Grant(unfinished, DEPTH_FIRST_SECONDS, self._shared_for(holder), depth_first)
+        self.release(holder, staying=True)
         fair_share = max(1, len(self.open) // (_OPEN_PER_HOLDER * holders))
         size = 1 if depth_first else min(GRANT_SIZE, fair_share)
         granted: list[Subproblem] = []
@@ -165,14 +165,12 @@ class Frontier:
             return None
 
         if depth_first:
-            seconds = math.inf
+            seconds = DEPTH_FIRST_SECONDS
         elif len(self.open) < _OPEN_PER_HOLDER * (holders - 1):
             seconds = 0.0  # the others are short of work, so children come back at once
         else:
             seconds = GRANT_SECONDS
-        shared = None if holder in self._informed else self.shared
-        self._informed.add(holder)
-        return Grant(tuple(granted), seconds, shared, depth_first)
+        return Grant(tuple(granted), seconds, self._shared_for(holder), depth_first)
 
     def release(self, holder: Hashable, staying: bool = False) -> None:
         """Free what a holder has. Unless it is staying, forget it."""
@@ -183,15 +181,22 @@ class Frontier:
             self._given_back.pop(holder, None)
             self._informed.discard(holder)
 
-    def history(self) -> Iterator[Expansion]:
-        """Expansions that bring a new frontier to this state. Without records, one is enough."""
-        if self.records is None:
-            if ROOT not in self.open:
-                yield Expansion(ROOT, tuple(self.open.values()), self.cutoff, self.shared)
-            return
-        for key, (record, keys) in self.records.items():
-            children = tuple(self.open.get(child) or Subproblem(child, 0.0, 0.0, b"") for child in keys)
-            yield Expansion(key, children, self.cutoff, self.shared if key == ROOT else None, record)
+    def restore(self, subproblems: Iterable[Subproblem]) -> None:
+        """Make these the open subproblems of a new frontier, in place of the root."""
+        del self.open[ROOT]
+        del self._tickets[ROOT]
+        for subproblem in subproblems:
+            self._add(subproblem, holder=None)
+
+    def _unfinished_dive(self, holder: Hashable) -> tuple[Subproblem, ...]:
+        """What the holder has, the deepest last. It is nothing if one of them is postponed, for that has to wait."""
+        held = tuple(self.open[key] for key in self._held.get(holder, ()))
+        return held if all(subproblem.rank <= self.cutoff for subproblem in held) else ()
+
+    def _shared_for(self, holder: Hashable) -> bytes | None:
+        shared = None if holder in self._informed else self.shared
+        self._informed.add(holder)
+        return shared
 
     def _add(self, subproblem: Subproblem, holder: Hashable | None) -> None:
         self.open[subproblem.id] = subproblem
@@ -234,10 +239,12 @@ class Frontier:
         return None
 
     def _sweep(self) -> None:
-        """Drop the stale entries. A sorted list is a heap."""
-        self._by_bound = sorted((bound, key) for bound, key in self._by_bound if key in self.open)
+        """Drop the stale entries."""
+        self._by_bound = [entry for entry in self._by_bound if entry[1] in self.open]
+        heapq.heapify(self._by_bound)
         for heap in (self._free, *self._given_back.values()):
-            heap[:] = sorted(offer for offer in heap if self._tickets.get(offer.id) == offer.ticket)
+            heap[:] = [offer for offer in heap if self._tickets.get(offer.id) == offer.ticket]
+            heapq.heapify(heap)
 
 
 class LocalExchange:

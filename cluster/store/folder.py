@@ -153,7 +153,8 @@ class LocalFolder(Folder):
 
     @staticmethod
     def _rename(source: Path, target: Path) -> None:
-        target.parent.mkdir(exist_ok=True)
+        for parent in (target.parent.parent, target.parent):  # a piece lies two folders deep
+            parent.mkdir(exist_ok=True)
         os.replace(source, target)
         folder = os.open(target.parent, os.O_RDONLY)
         try:

@@ -8,6 +8,7 @@ from hashlib import sha256
 from cluster.store.folder import Folder
 from cluster.store.schema import Run
 
+CERTIFICATES = "certificates"
 _AT_ONCE = 8
 """So many files are written side by side."""
 
@@ -80,4 +81,4 @@ class RunFiles:
 
 
 def certificates_in(folder: Folder) -> RunFiles:
-    return RunFiles(folder, "certificates", ".cert.gz")
+    return RunFiles(folder, CERTIFICATES, ".cert.gz")

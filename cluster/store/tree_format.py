@@ -1,37 +1,65 @@
-"""A run's search tree as gzipped text, with one JSON object, an entry, on each line. Its keys are:
+"""A run's search tree as gzipped text, with one JSON object, an entry, on each line. Every entry has these keys:
 
-version      Of this layout and of the nodes' data. Entries of another version are not used.
+version      Of this layout and of the nodes' data. Version 1 has only entries of changes, and no filings.
 tree         The tree's name.
 checksum     Of the instance.
-whole        Whether the entry starts from the root, which is node 0, or continues the tree's earlier entries.
 records      Whether the tree holds the records from which a certificate is made.
 plan         The plan that the cutoffs rest on: the first truck's tour, the list of the drones' customers, and then any
              further tours.
 nodes        The number of nodes expanded so far.
 seconds      The time that the run had used.
 first_bound  The bound at the first branching.
+
+An entry of *changes* also has:
+
+whole        Whether the entry starts from the root, which is node 0, or continues the tree's earlier entries.
 expansions   A list of [node, children, cutoff, root, record]: every plan of that open node whose value is at most the
              cutoff lies in one of the children. A child is [node, bound, rank, data], where the data are its
-             branchings. `root` is the root's linear programme, and `record` is the node's part of a certificate;
-             each is in Base64, or null.
+             branchings, `root` is the root's linear programme, and `record` is the node's part of a certificate.
+             Each of the three is in Base64, or null. Version 1 has the data in Latin-1.
+filings      A list of [piece, previous piece, nodes]: the subtrees of these nodes are closed, and their records are now
+             in this piece of the certificate. A piece is [digest, scope].
 
-An expansion counts only if its node is open, so an entry that is lost or repeated cannot lose a part of the tree.
+A change counts only if it follows from the tree's state, so an entry that is lost or repeated cannot lose a subtree.
+
+A *snapshot* is the tree at one moment, as one entry or several, each in a file of its own. They also have:
+
+cutoff       The least of the cutoffs.
+open         Some of the open nodes, each like a child.
+expanded     Some of the other nodes that are not in a piece, as [node, the children's numbers, record].
+parts        In the last entry only, the names of the files with the others.
+pieces       In the last entry only, the pieces so far.
+root         In the last entry only, as above.
 """
 
 import gzip
 import json
+import secrets
 import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
+from itertools import chain
 from typing import Any
 
-from pdstsp.frontier import Expansion, Frontier, Subproblem
+from cluster.store.schema import Run
+from pdstsp.frontier import ROOT, Expansion, Frontier, Subproblem
+from pdstsp.record_tree import Expanded, Filing, Piece
 from pdstsp.solution import Plan
 
-VERSION = 1
+VERSION = 2
 """It covers the bytes that the prover puts into subproblems and expansions too: raise it when their meaning changes."""
+READABLE = 1, 2
+PART_BYTES = 2 << 20
+"""An entry of a snapshot holds nodes of about this size."""
+DIGEST_LENGTH = 16
+"""So many characters of a tree's name stand for its run."""
+_BYTES_PER_NODE = 100
+"""What a node takes in an entry, besides its data or its record."""
+_GZIP = 16 + zlib.MAX_WBITS
 Entry = dict[str, Any]
+Change = Expansion | Filing
 
 
 @dataclass
@@ -46,71 +74,163 @@ class Tree:
     """The time that its run had used."""
 
 
-def encode(tree: Tree, changes: Iterable[Expansion] | None = None) -> bytes:
-    """One entry: the whole tree, or these changes to it. Entries may be joined."""
-    frontier = tree.frontier
-    entry = {
-        "version": VERSION,
-        "tree": tree.name,
-        "checksum": tree.checksum,
-        "whole": changes is None,
-        "records": frontier.records is not None,
-        "plan": [tree.plan.truck, tree.plan.drones, *tree.plan.trucks[1:]],
-        "nodes": frontier.expansions,
-        "seconds": tree.seconds,
-        "first_bound": frontier.first_bound,
-        "expansions": [_listed(expansion) for expansion in (frontier.history() if changes is None else changes)],
+def digest_of(run: Run) -> str:
+    return sha256(json.dumps(run).encode()).hexdigest()[:DIGEST_LENGTH]
+
+
+def encode_changes(tree: Tree, changes: Sequence[Change]) -> bytes:
+    """One entry. Entries may be joined."""
+    expansions = [change for change in changes if isinstance(change, Expansion)]
+    fields = {
+        "whole": bool(expansions) and expansions[0].id == ROOT,
+        "expansions": list(map(_listed_expansion, expansions)),
+        "filings": [change for change in changes if isinstance(change, Filing)],
     }
-    return gzip.compress(json.dumps(entry, separators=(",", ":")).encode() + b"\n", 1, mtime=0)
+    return _packed(_facts(tree) | fields)
+
+
+def encode_snapshot(tree: Tree) -> Iterator[tuple[str, bytes]]:
+    """The names and contents of its files, of which the last has the tree's own name. They hold the tree as it is when
+    the first is asked for. It may grow while they are written, but nothing of it may be filed."""
+    frontier = tree.frontier
+    records = frontier.records
+    facts = _facts(tree) | {"cutoff": frontier.cutoff}
+    parts: list[str] = []
+    closing = {"parts": parts, "pieces": list(records.pieces) if records else [], "root": _text(frontier.shared)}
+    nodes = chain(list(frontier.open.values()), records.nodes() if records else ())
+    generation = secrets.token_hex(4)
+
+    lists: dict[str, list[Any]] = {"open": [], "expanded": []}
+    size = 0
+    for node in nodes:
+        if size >= PART_BYTES:
+            parts.append(f"{tree.name}-{generation}-{len(parts)}")
+            yield parts[-1], _packed(facts | lists)
+            lists = {"open": [], "expanded": []}
+            size = 0
+        if isinstance(node, Subproblem):
+            lists["open"].append(_listed(node))
+            size += _BYTES_PER_NODE + len(node.data)
+        else:
+            lists["expanded"].append([node.id, node.children, _text(node.record)])
+            size += _BYTES_PER_NODE + len(node.record or b"")
+    yield tree.name, _packed(facts | lists | closing)
 
 
 def decode(data: bytes) -> list[Entry]:
-    """The entries of this release's version. Raises ValueError if the file is damaged."""
+    """The entries of the versions that this release knows. Raises ValueError if the file is damaged."""
     try:
         entries = [json.loads(line) for line in gzip.decompress(data).splitlines()]
         if not entries:
             raise ValueError("it is empty")
-        return [_parsed(entry) for entry in entries if entry["version"] == VERSION]
+        return [_parsed(entry) for entry in entries if entry["version"] in READABLE]
     except (OSError, EOFError, zlib.error, KeyError, TypeError) as error:
         raise ValueError(str(error)) from None
 
 
-def replay(entry: Entry, trees: dict[str, Tree]) -> None:
-    """A frontier ignores an expansion that does not follow from its state, so a lost entry only sets a tree back."""
-    name = entry["tree"]
-    if entry["whole"]:
-        trees[name] = Tree(name, entry["checksum"], Frontier(entry["records"]), entry["plan"])
-    if tree := trees.get(name):
-        counted = sum(map(tree.frontier.apply, entry["expansions"]))
+def from_snapshot(last: Entry, others: Iterable[Entry]) -> Tree:
+    """The other entries are taken one at a time, so that only the open nodes stay in memory."""
+    tree = _new_tree(last)
+    frontier = tree.frontier
+    subproblems = []
+    for entry in chain(others, [last]):
+        subproblems += entry["open"]
+        for node in entry["expanded"]:
+            assert frontier.records is not None
+            frontier.records.add(node)
+    frontier.restore(subproblems)
+    frontier.cutoff = last["cutoff"]
+    frontier.shared = last["root"]
+    frontier.expansions = last["nodes"]
+    frontier.first_bound = last["first_bound"]
+    if frontier.records is not None:
+        frontier.records.pieces = last["pieces"]
+    return tree
+
+
+def replay(entry: Entry, tree: Tree | None) -> Tree | None:
+    """The tree after these changes. A lost entry only sets a tree back, and one that is out of date does nothing."""
+    if entry["whole"] and (tree is None or tree.frontier.expansions < entry["nodes"]):
+        tree = _new_tree(entry)
+    if tree is None:
+        return None
+    frontier = tree.frontier
+    if sum(map(frontier.apply, entry["expansions"])):
         tree.plan = entry["plan"]
         tree.seconds = entry["seconds"]
-        tree.frontier.first_bound = entry["first_bound"]
-        if entry["whole"] and counted:
-            tree.frontier.expansions = entry["nodes"]
+        frontier.first_bound = entry["first_bound"]
+        if entry["whole"]:
+            frontier.expansions = entry["nodes"]
+    if frontier.records is not None:
+        for filing in entry["filings"]:
+            frontier.records.file(filing)
+    return tree
 
 
-def _listed(expansion: Expansion) -> list[Any]:
-    children = [[child.id, child.bound, child.rank, child.data.decode("latin-1")] for child in expansion.children]
-    blobs = (None if blob is None else b64encode(blob).decode() for blob in (expansion.shared, expansion.record))
-    return [expansion.id, children, expansion.cutoff, *blobs]
+def _new_tree(entry: Entry) -> Tree:
+    return Tree(entry["tree"], entry["checksum"], Frontier(entry["records"]), entry["plan"], entry["seconds"])
+
+
+def _facts(tree: Tree) -> Entry:
+    return {
+        "version": VERSION,
+        "tree": tree.name,
+        "checksum": tree.checksum,
+        "records": tree.frontier.records is not None,
+        "plan": [tree.plan.truck, tree.plan.drones, *tree.plan.trucks[1:]],
+        "nodes": tree.frontier.expansions,
+        "seconds": tree.seconds,
+        "first_bound": tree.frontier.first_bound,
+    }
+
+
+def _packed(entry: Entry) -> bytes:
+    """The nodes' bytes are compressed already, so no time is spent on looking for repeats in them."""
+    packer = zlib.compressobj(1, wbits=_GZIP, memLevel=9, strategy=zlib.Z_HUFFMAN_ONLY)
+    return packer.compress(json.dumps(entry, separators=(",", ":")).encode() + b"\n") + packer.flush()
+
+
+def _listed_expansion(expansion: Expansion) -> list[Any]:
+    children = list(map(_listed, expansion.children))
+    return [expansion.id, children, expansion.cutoff, _text(expansion.shared), _text(expansion.record)]
+
+
+def _listed(subproblem: Subproblem) -> list[Any]:
+    return [subproblem.id, subproblem.bound, subproblem.rank, _text(subproblem.data)]
+
+
+def _text(blob: bytes | None) -> str | None:
+    return None if blob is None else b64encode(blob).decode()
+
+
+def _blob(text: str | None) -> bytes | None:
+    return None if text is None else b64decode(text)
 
 
 def _parsed(entry: Entry) -> Entry:
-    expansions = [
-        Expansion(
-            int(key),
-            tuple(Subproblem(int(i), float(bound), float(rank), _bytes(data)) for i, bound, rank, data in children),
-            float(cutoff),
-            *(None if blob is None else b64decode(blob) for blob in (shared, record)),
-        )
-        for key, children, cutoff, shared, record in entry["expansions"]
-    ]
-    kinds = {"tree": str, "checksum": str, "whole": bool, "records": bool, "nodes": int, "first_bound": float}
-    fields = {field: kind(entry[field]) for field, kind in kinds.items()}
-    fields["seconds"] = float(entry.get("seconds", 0.0))  # campaigns of format 2 lack it
+    def subproblem(key: int, bound: float, rank: float, data: str) -> Subproblem:
+        blob = bytes(data, "latin-1") if entry["version"] == 1 else b64decode(data)
+        return Subproblem(int(key), float(bound), float(rank), blob)
+
+    def expansion(key: int, children: list[Any], cutoff: float, root: str | None, record: str | None) -> Expansion:
+        subproblems = tuple(subproblem(*child) for child in children)
+        return Expansion(int(key), subproblems, float(cutoff), _blob(root), _blob(record))
+
+    def filing(piece: list[Any], previous: list[Any] | None, subtrees: list[int]) -> Filing:
+        return Filing(Piece(*piece), Piece(*previous) if previous else None, tuple(subtrees))
+
+    kinds = {"tree": str, "checksum": str, "records": bool, "nodes": int, "first_bound": float}
     first, drones, *further = entry["plan"]
-    return fields | {"plan": Plan(trucks=[first, *further], drones=drones), "expansions": expansions}
-
-
-def _bytes(text: str) -> bytes:
-    return bytes(text, "latin-1")
+    return {field: kind(entry[field]) for field, kind in kinds.items()} | {
+        "plan": Plan(trucks=[first, *further], drones=drones),
+        "seconds": float(entry.get("seconds", 0.0)),  # campaigns of format 2 lack it
+        "whole": bool(entry.get("whole")),
+        "expansions": [expansion(*fields) for fields in entry.get("expansions", ())],
+        "filings": [filing(*fields) for fields in entry.get("filings", ())],
+        "cutoff": entry.get("cutoff"),
+        "open": [subproblem(*fields) for fields in entry.get("open", ())],
+        "expanded": [Expanded(key, tuple(ids), _blob(record)) for key, ids, record in entry.get("expanded", ())],
+        "parts": entry.get("parts", []),
+        "pieces": [Piece(*piece) for piece in entry.get("pieces", ())],
+        "root": _blob(entry.get("root")),
+    }

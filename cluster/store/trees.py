@@ -1,65 +1,60 @@
-"""The search trees of a campaign: one log for all that are growing, and a file for each that has ended unproven.
+"""The search trees of a campaign: one log of the changes to all that are growing, and a snapshot of each now and then.
 
 A save adds what has changed to the log's last file, so its cost depends neither on the trees' sizes nor on their
-number. When the log has doubled, the growing trees are written whole, a few in each save, and the older files go.
-The log is `trees/log-NUMBER.jsonl.gz`, and a tree of its own is `trees/NAME.jsonl.gz`.
+number. When the log has outgrown the trees, each gets a new snapshot, a little in each save, and the older files go. A
+tree whose run ends unproven gets one too. The log is `trees/log-NUMBER.jsonl.gz`.
 """
 
-import json
 import re
 import secrets
+import time
 from collections import defaultdict
 from collections.abc import Container, Iterable
-from contextlib import suppress
-from hashlib import sha256
 
+from cluster.store import snapshots
 from cluster.store.folder import Folder
 from cluster.store.schema import Run
-from cluster.store.tree_format import Tree, decode, encode, replay
-from pdstsp.frontier import Expansion
+from cluster.store.snapshots import TREES, Snapshots
+from cluster.store.tree_format import DIGEST_LENGTH, Change, Tree, decode, digest_of, encode_changes, replay
 
-TREES = "trees"
 FILE_BYTES = 256 << 10
 """The log goes on in a new file when its last one has this size."""
 SLACK_BYTES = 8 << 20
-"""The log is written afresh when it exceeds twice the trees by this much."""
-_REWRITTEN_BYTES = 2 << 20
-"""One save writes about this much of the trees afresh, at most."""
+"""The log is begun afresh when it has grown by this much more than the size of the snapshots."""
+MOST_CHANGES = 50_000
+"""During an outage no more changes to a tree wait in memory. A new snapshot takes their place."""
+_SNAPSHOT_SECONDS = 0.15
+"""One save spends about this long on snapshots."""
 _DELETIONS = 16
-"""One save deletes at most so many outdated files."""
-
-
+"""One save deletes at most so many outdated files of the log, and as many of snapshots."""
 _LOG_FILE = re.compile(r"log-(\d{8,})\.jsonl\.gz")
-_OWN_FILE = re.compile(r"([0-9a-f]{24})\.jsonl\.gz")
-_STEM_LENGTH = 16
-"""So many characters of a tree's name stand for its run."""
 
 
 def new_name(run: Run) -> str:
     """It begins with a digest of the run, so a tree can be found when the events that name it are lost."""
-    return _stem(run) + secrets.token_hex(4)
+    return digest_of(run) + secrets.token_hex(4)
 
 
 class WantedTrees:
     """The trees that are named, and any other of these runs that is not known to have been discarded."""
 
     def __init__(self, runs: Iterable[Run] = (), named: Iterable[str] = (), discarded: Iterable[str] = ()) -> None:
-        self._stems = set(map(_stem, runs))
+        self._digests = set(map(digest_of, runs))
         self._named = set(named)
         self._discarded = set(discarded)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._named or (str(name)[:_STEM_LENGTH] in self._stems and name not in self._discarded)
+        return name in self._named or (str(name)[:DIGEST_LENGTH] in self._digests and name not in self._discarded)
 
     def __bool__(self) -> bool:
-        return bool(self._stems or self._named)
+        return bool(self._digests or self._named)
 
 
 def damaged_files(folder: Folder) -> list[str]:
     """The paths of the files that cannot be read. A user may delete trees, so one that is missing is no fault."""
     names = sorted(folder.files(TREES))
     damaged = []
-    for name in filter(lambda name: _LOG_FILE.fullmatch(name) or _OWN_FILE.fullmatch(name), names):
+    for name in filter(lambda name: _LOG_FILE.fullmatch(name) or snapshots.FILE.fullmatch(name), names):
         try:
             folder.load(f"{TREES}/{name}", decode)
         except FileNotFoundError:  # a coordinator has tidied it away
@@ -74,48 +69,39 @@ class Trees:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
+        self._snapshots = Snapshots(folder)
         self._growing: dict[str, Tree] = {}
-        self._changes: dict[str, list[Expansion] | None] = {}
-        """None asks for the whole tree."""
-        self._ended: dict[str, Tree] = {}
-        self._sizes: dict[int, int] = {}
+        """The trees that rest on the log."""
+        self._changes: dict[str, list[Change]] = defaultdict(list)
+        self._ended: dict[str, None] = {}
+        """The growing trees whose last snapshot is under way."""
+        self._log_sizes: dict[int, int] = {}
         self._number = 0
         self._tail = b""
-        self._to_rewrite: dict[str, None] = {}
         self._keep_from = 0
-        self._rewrite_at = SLACK_BYTES
-        self._unwanted: list[str] = []
-        self._own_files: set[str] = set()
+        self._logged_bytes = 0
+        """What has been added to the log since the trees last got their snapshots."""
         self._found: dict[str, list[str]] = defaultdict(list)
-        """The names of the wanted trees that earlier commands have left, by their stem."""
+        """The names of the wanted trees that earlier commands have left, by the digest of their run."""
 
     def recover(self, wanted: Container[str]) -> list[str]:
         """Read these trees from the log, which then holds no others. Returns what to tell the user."""
         for name, info in self._folder.files(TREES).items():
             if found := _LOG_FILE.fullmatch(name):
-                self._sizes[int(found[1])] = info.size
-            elif found := _OWN_FILE.fullmatch(name):
-                self._own_files.add(found[1])
-        self._sizes = dict(sorted(self._sizes.items()))
-        notices = []
-        for number in self._sizes if wanted else ():
-            try:
-                for entry in self._folder.load(_log(number), decode):
-                    if entry["tree"] in wanted:
-                        replay(entry, self._growing)
-            except (ValueError, FileNotFoundError):
-                notices.append(f"{_log(number)} is damaged")
-        notices += _gaps(list(self._sizes)) if wanted else []
-        for name in self._own_files | self._growing.keys():
+                self._log_sizes[int(found[1])] = info.size
+            self._snapshots.found(name, info.size)
+        self._log_sizes = dict(sorted(self._log_sizes.items()))
+        notices = self._replay_log(wanted) if wanted else []
+        for name in {*self._snapshots.names, *self._growing}:
             if name in wanted:
-                self._found[name[:_STEM_LENGTH]].append(name)
-        self._number = max(self._sizes, default=0)
-        self._begin_rewriting()
+                self._found[name[:DIGEST_LENGTH]].append(name)
+        self._number = max(self._log_sizes, default=0)
+        self._begin_afresh()
         return [f"{self._folder.location}: {notice}; the part of the proofs in it is done again" for notice in notices]
 
     def names_of(self, run: Run) -> list[str]:
         """Of the trees that `recover` has found for this run."""
-        return sorted(self._found.get(_stem(run), ()))
+        return sorted(self._found.get(digest_of(run), ()))
 
     def seconds_spent_on(self, name: str, in_log_only: bool = False) -> float:
         """What its run had used when it was last saved. A tree in the log is at hand, while any other must be read."""
@@ -123,105 +109,128 @@ class Trees:
         return 0.0 if tree is None else tree.seconds
 
     def load(self, name: str) -> Tree | None:
-        """None if it is missing or damaged, or if it has another version."""
-        filed: dict[str, Tree] = {}
-        if name in self._own_files:
-            with suppress(ValueError, FileNotFoundError):
-                for entry in self._folder.load(_own(name), decode):
-                    replay(entry, filed)
-        copies = filter(None, (filed.get(name), self._growing.get(name)))
-        return max(copies, key=lambda tree: tree.frontier.expansions, default=None)
+        """None if it is missing or damaged, or if it has an unknown version."""
+        return self._growing.get(name) or self._snapshots.load(name)
 
-    def grew(self, tree: Tree, changes: list[Expansion]) -> None:
-        if self._growing.get(tree.name) is not tree:
-            self._growing[tree.name] = tree
-            self._changes[tree.name] = None
-        elif (waiting := self._changes.setdefault(tree.name, [])) is not None:
-            waiting += changes
+    def changed(self, tree: Tree, changes: Iterable[Change]) -> None:
+        """All its changes since it was made or loaded must come here, in order."""
+        self._growing[tree.name] = tree
+        self._changes[tree.name] += changes
+        if len(self._changes[tree.name]) > MOST_CHANGES:
+            del self._changes[tree.name]
+            self._snapshots.begin(tree)
+
+    def is_being_copied(self, tree: Tree) -> bool:
+        """While its snapshot is under way, nothing of it may be filed."""
+        return tree.name in self._snapshots.under_way
 
     def keep(self, tree: Tree) -> None:
         """Its run has ended unproven."""
-        self._forget(tree.name)
-        self._ended[tree.name] = tree
+        self._growing[tree.name] = tree
+        self._changes.pop(tree.name, None)
+        self._ended[tree.name] = None
+        self._snapshots.begin(tree)
 
     def drop(self, name: str) -> None:
-        self._forget(name)
-        if name in self._own_files:
-            self._own_files.remove(name)
-            self._unwanted.append(_own(name))
+        for held in (self._growing, self._changes, self._ended):
+            held.pop(name, None)
+        self._snapshots.drop(name)
 
     def drop_all_of(self, runs: Iterable[Run]) -> None:
-        stems = set(map(_stem, runs))
-        for name in [name for name in self._own_files if name[:_STEM_LENGTH] in stems]:
-            self.drop(name)
+        digests = set(map(digest_of, runs))
+        for name in self._snapshots.names:
+            if name[:DIGEST_LENGTH] in digests:
+                self.drop(name)
 
     @property
     def has_work(self) -> bool:
-        return bool(self._changes or self._ended or self._to_rewrite or self._unwanted or self._outdated())
+        return bool(self._changes or self._snapshots.under_way or self._snapshots.unwanted or self._outdated())
 
-    def save(self) -> None:
-        """Comes before the rows that name the trees."""
-        for name, tree in list(self._ended.items()):
-            self._folder.write(_own(name), encode(tree))
-            self._own_files.add(self._ended.pop(name).name)
-        if not self._to_rewrite and not self._outdated() and sum(self._sizes.values()) > self._rewrite_at:
-            self._begin_rewriting()
-        entries = {name: encode(self._growing[name], changes) for name, changes in self._changes.items()}
-        rewritten = []
-        size = 0
-        for name in self._to_rewrite:
-            if size > _REWRITTEN_BYTES:
+    @property
+    def holds_up_rows(self) -> bool:
+        """A run must not have its row before its tree is whole, for the log keeps nothing of a finished run."""
+        return bool(self._ended)
+
+    def save(self, briefly: bool = False) -> None:
+        """Comes before the rows. A brief save takes only a moment, and may leave a large tree that has ended to the next."""
+        if not self._snapshots.under_way and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes():
+            self._begin_afresh()
+        if self._changes:
+            entries = [encode_changes(self._growing[name], changes) for name, changes in self._changes.items()]
+            self._append(b"".join(entries))
+            self._changes.clear()
+
+        for name in list(self._ended):
+            self._write_part(name)
+        while self._ended and not briefly:
+            self._write_part(next(iter(self._ended)))
+        until = time.monotonic() + _SNAPSHOT_SECONDS
+        while briefly and self._snapshots.under_way:
+            self._write_part(next(iter(self._ended or self._snapshots.under_way)))
+            if time.monotonic() >= until:
                 break
-            entries[name] = encode(self._growing[name])
-            rewritten.append(name)
-            size += len(entries[name])
-        if entries:
-            self._append(b"".join(entries.values()))
-        self._changes.clear()
-        for name in rewritten:
-            del self._to_rewrite[name]
-        self._rewrite_at += 2 * size
 
     def clean(self, thoroughly: bool = False) -> None:
         """Comes after the rows, so that no tree goes before its run's result is safe."""
-        while self._unwanted:
-            self._folder.delete(self._unwanted[-1])
-            self._unwanted.pop()
-        if self._sizes and not self._growing:
-            self._begin_rewriting()
-        for number in self._outdated()[: None if thoroughly else _DELETIONS]:
+        most = None if thoroughly else _DELETIONS
+        for _ in self._snapshots.unwanted[:most]:
+            self._snapshots.delete_one()
+        if self._log_sizes and not self._growing:
+            self._begin_afresh()
+        for number in self._outdated()[:most]:
             self._folder.delete(_log(number))
-            del self._sizes[number]
+            del self._log_sizes[number]
+
+    def _replay_log(self, wanted: Container[str]) -> list[str]:
+        """Bring each tree from its snapshot up to date. Returns the faults of the log."""
+        trees: dict[str, Tree | None] = {}
+        faults = []
+        for number in self._log_sizes:
+            try:
+                entries = self._folder.load(_log(number), decode)
+            except (ValueError, FileNotFoundError):
+                faults.append(f"{_log(number)} is damaged")
+                continue
+            for entry in entries:
+                name = entry["tree"]
+                if name in wanted:
+                    trees[name] = replay(entry, trees[name] if name in trees else self._snapshots.load(name))
+        self._growing = {name: tree for name, tree in trees.items() if tree is not None}
+        return faults + _gaps(list(self._log_sizes))
 
     def _append(self, data: bytes) -> None:
         self._folder.write(_log(self._number), self._tail + data)
         self._tail += data
-        self._sizes[self._number] = len(self._tail)
+        self._log_sizes[self._number] = len(self._tail)
+        if not self._snapshots.under_way:
+            self._logged_bytes += len(data)
         if len(self._tail) >= FILE_BYTES:
             self._number += 1
             self._tail = b""
 
-    def _begin_rewriting(self) -> None:
-        if self._number in self._sizes:
+    def _write_part(self, name: str) -> None:
+        is_complete = self._snapshots.write_part(name)
+        if is_complete and name in self._ended:
+            del self._ended[name]
+            del self._growing[name]
+
+    def _snapshot_bytes(self) -> int:
+        return sum(map(self._snapshots.size, self._growing))
+
+    def _begin_afresh(self) -> None:
+        if self._number in self._log_sizes:
             self._number += 1
         self._tail = b""
         self._keep_from = self._number
-        self._rewrite_at = SLACK_BYTES
-        self._to_rewrite = dict.fromkeys(self._growing)
+        self._logged_bytes = 0
+        for tree in self._growing.values():
+            self._snapshots.begin(tree)
 
     def _outdated(self) -> list[int]:
-        """The files that nothing needs any more, oldest first."""
-        if self._to_rewrite:
+        """The files of the log that nothing needs any more, oldest first."""
+        if self._snapshots.under_way:
             return []
-        return [number for number in self._sizes if number < self._keep_from or not self._growing]
-
-    def _forget(self, name: str) -> None:
-        for held in (self._growing, self._changes, self._to_rewrite, self._ended):
-            held.pop(name, None)
-
-
-def _stem(run: Run) -> str:
-    return sha256(json.dumps(run).encode()).hexdigest()[:_STEM_LENGTH]
+        return [number for number in self._log_sizes if number < self._keep_from]
 
 
 def _gaps(numbers: list[int]) -> list[str]:
@@ -232,7 +241,3 @@ def _gaps(numbers: list[int]) -> list[str]:
 
 def _log(number: int) -> str:
     return f"{TREES}/log-{number:08}.jsonl.gz"
-
-
-def _own(name: str) -> str:
-    return f"{TREES}/{name}.jsonl.gz"

@@ -8,6 +8,7 @@ from cluster.store.appending import MEGABYTE, KeyedDataset, Log, Row, remove_dra
 from cluster.store.folder import PRIVATE, StoreError, open_folder
 from cluster.store.lock import CampaignLock
 from cluster.store.manifest import MANIFEST, read_manifest, write_manifest
+from cluster.store.pieces import Pieces
 from cluster.store.reader import StoredCampaign
 from cluster.store.run_files import RunFiles, certificates_in
 from cluster.store.schema import EVENTS, FORMAT_VERSION, INSTANCES, RESULTS, RUN_KEY
@@ -34,6 +35,7 @@ class CampaignWriter:
         self.trees = Trees(self._folder)
         self.logs = RunFiles(self._folder, "logs", ".txt")
         self.certificates = certificates_in(self._folder)
+        self.pieces = Pieces(self._folder)
         self._closed = True
         self._has_rows = False
         self._old_manifest: dict[str, Any] | None = None
@@ -90,18 +92,22 @@ class CampaignWriter:
         self._events.add(_with_trucks(row))
         self._has_rows = True
 
-    def flush(self) -> None:
-        """After a StoreError the rows are still held, and it may be called again."""
+    def flush(self, briefly: bool = False) -> None:
+        """After a StoreError the rows are still held, and it may be called again. A brief flush is for a campaign that
+        is at work: it goes on with the snapshots of trees, and holds the rows back while a large one has just ended."""
         if not self._has_rows and not self.trees.has_work:
             return self._lock.check()
         self._prepare_to_write()
-        self.trees.save()
+        self.trees.save(briefly)
+        if self.trees.holds_up_rows:
+            return
         self.certificates.save()
         self.logs.save()
         self._results.flush()
         self._events.flush()
         self.trees.clean()
         self.certificates.clean()
+        self.pieces.clean()
 
     def close(self, quick: bool = False) -> None:
         """Flush, merge small files unless `quick`, and release the lock."""
@@ -116,6 +122,7 @@ class CampaignWriter:
                     self._results.compact()
                     self._events.compact()
                     self.trees.clean(thoroughly=True)
+                    self.pieces.clean(thoroughly=True)
         finally:
             self._lock.release()
 

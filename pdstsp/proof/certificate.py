@@ -1,22 +1,17 @@
-"""Writing certificates, in the format of docs/certificates.md.
+"""The lines of a certificate, in the format of docs/certificates.md.
 
-The worker that expands a node writes its lines and compresses them. A gzip file may be any number of compressed pieces
-in a row, so the certificate is just a heading and these records in preorder.
+The worker that expands a node writes its lines and compresses them into a record. `pieces.py` puts the records together.
 """
 
-import gzip
-import json
 import math
-import struct
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdstsp.frontier import ROOT, Frontier
+from pdstsp.frontier import Frontier
 from pdstsp.instance import Instance, Ints
-from pdstsp.proof import checker
+from pdstsp.proof import checker, marks
 from pdstsp.proof.bounds.first_bound import FirstBound, first_bound
 from pdstsp.proof.errors import Uncertifiable
 from pdstsp.proof.lp.branching import Branching
@@ -24,11 +19,10 @@ from pdstsp.proof.lp.grid import flight_grid, tour_grid
 from pdstsp.proof.lp.pricing import DUAL_BITS, TIME_SCALE, Pricing
 from pdstsp.proof.lp.rows import COMB, DURATION, KNAPSACK, PACKING, SMALL_SET, SUBTOUR, WORD_BYTES, Row, decode
 from pdstsp.proof.lp.target import Target
+from pdstsp.proof.pieces import LEAF, Certificate, compressed
 from pdstsp.solution import Plan
 
 _LEAF_LINE = ["leaf"]
-LEAF = gzip.compress(b'["leaf"]\n', mtime=0)
-"""The record of a node that the steps above it have closed."""
 _DURATION_UNITS = int(TIME_SCALE * 2 ** (checker.LOAD_BITS - DUAL_BITS))
 """Turns the multiplier of a duration cut from the units of the other rows into those of the load."""
 _TIME_BITS = 60
@@ -37,19 +31,6 @@ _WORDS_A_LINE = 100_000
 """A trace of insertions is cut into lines of this many words, which keeps them within the checker's limit."""
 _PACKING_SAFETY = 3
 """A packing cut must be checkable in this many times fewer steps than the checker allows, as its units differ."""
-_COMPRESSION = 6
-"""The level of gzip."""
-_MARK = struct.Struct("<cd")
-"""A letter and a makespan. A record that starts with a mark is not copied into the certificate as it is."""
-_RUNG = b"r"
-"""The letter of a branching on the makespan."""
-_INSERTIONS = b"i"
-"""The letter of a node that was closed by insertion."""
-
-
-class Certificate(NamedTuple):
-    bound: float
-    data: bytes
 
 
 class Numbering(NamedTuple):
@@ -105,7 +86,7 @@ def node_record(
         lines.append(["branch", *branching])
     elif closed:
         lines.append(_LEAF_LINE)
-    record = _compressed(lines) if checkable and held < checker.MOST_HELD else None
+    record = compressed(lines) if checkable and held < checker.MOST_HELD else None
     return record, Numbering(count, held, known)
 
 
@@ -129,18 +110,12 @@ def _dual_step(pricing: Pricing, numbers: dict[Row, int]) -> list[Any]:
     return ["dual", exponent, load, degrees, used, multipliers]
 
 
-def rung_record(top: float) -> bytes:
-    """For a node whose first child has the plans up to this makespan. A certificate needs only one child: the first if
-    it claims no more than this, and otherwise the second, whose steps do not rest on its plans being longer."""
-    return _MARK.pack(_RUNG, top)
-
-
 def insertions_record(refuted: float, trace: Ints | None) -> bytes:
     """For a node that is closed since no plan at all meets this makespan. Only the first of them has the trace."""
     if trace is None:
-        return _MARK.pack(_INSERTIONS, refuted)
+        return marks.closed_by_insertion(refuted, b"")
     parts = (trace[start : start + _WORDS_A_LINE].tolist() for start in range(0, len(trace), _WORDS_A_LINE))
-    return _MARK.pack(_INSERTIONS, refuted) + _compressed([["insertions"], *parts])
+    return marks.closed_by_insertion(refuted, compressed([["insertions"], *parts]))
 
 
 def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Frontier) -> Certificate:
@@ -150,14 +125,17 @@ def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Front
     first = first_bound(instance)
     bound = max(first.value, frontier.bound)
     heading = _heading(instance, plan, makespan, bound)
-    if bound > first.value:
-        pieces = [_compressed([heading]), *_records(frontier, bound)]
-        if sum(map(_unpacked_size, pieces)) >= checker.MOST_BYTES:
-            raise Uncertifiable("The proof is longer than the checker would read.")
-        return Certificate(bound, b"".join(pieces))
     if bound == 0:
-        return Certificate(bound, _compressed([heading]))
-    return Certificate(bound, _compressed([heading, _first_bound_step(instance, first), _LEAF_LINE]))
+        return Certificate(heading, steps=b"")
+    if bound == first.value:
+        return Certificate(heading, steps=compressed([_first_bound_step(instance, first), _LEAF_LINE]))
+    records = frontier.records
+    if records is None:
+        raise Uncertifiable("The proof was begun without the records that a certificate needs.")
+    # One search by insertion that reaches the bound is the whole proof.
+    if trace := marks.trace_that_reaches(bound, records):
+        return Certificate(heading, steps=trace + LEAF)
+    return Certificate(heading, records=records)
 
 
 def _heading(instance: Instance, plan: Plan, makespan: float, bound: float) -> dict[str, Any]:
@@ -183,40 +161,6 @@ def _first_bound_step(instance: Instance, first: FirstBound) -> list[Any]:
     degrees = [arrival // 2 for arrival in arrivals] if instance.symmetric else [0] * len(arrivals) + arrivals
     load = math.ceil(first.load_dual * 2**checker.LOAD_BITS)
     return ["dual", exponent, load, degrees, [], []]
-
-
-def _records(frontier: Frontier, bound: float) -> Iterator[bytes]:
-    """The records that prove this bound, in preorder. An open node is a leaf: the multipliers of a node above it close
-    it under the bound that is claimed."""
-    if frontier.records is None:
-        raise Uncertifiable("The proof was begun without the records that a certificate needs.")
-    # One search by insertion that reaches the bound is the whole proof.
-    for record, _ in frontier.records.values():
-        if record and record.startswith(_INSERTIONS):
-            trace = record[_MARK.size :]
-            if trace and _marked_makespan(record) >= bound:
-                yield trace
-                yield LEAF
-                return
-    waiting = [ROOT]
-    while waiting:
-        record, children = frontier.records.get(waiting.pop(), (LEAF, ()))
-        if record is None:
-            raise Uncertifiable(
-                "The proof is too large to check, or rests on flights whose packing would take too long."
-            )
-        if record.startswith(_INSERTIONS):
-            raise Uncertifiable("Two workers expanded one subtree, and the one that closed it was not recorded.")
-        if record.startswith(_RUNG):
-            waiting.append(children[0] if bound <= _marked_makespan(record) else children[-1])
-        else:
-            waiting += reversed(children)
-            yield record
-
-
-def _marked_makespan(record: bytes) -> float:
-    _, makespan = _MARK.unpack_from(record)
-    return makespan
 
 
 @lru_cache(maxsize=8192)
@@ -262,13 +206,3 @@ def _is_seen_not_to_pack(flights: tuple[int, ...], drones: int, limit: int) -> b
 def _whole(values: np.ndarray) -> list[int]:
     """As Python's integers, which cannot overflow."""
     return list(map(int, values.tolist()))
-
-
-def _compressed(lines: list[Any]) -> bytes:
-    text = "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
-    return gzip.compress(text.encode(), _COMPRESSION, mtime=0)
-
-
-def _unpacked_size(piece: bytes) -> int:
-    """A piece of gzip states it in its last four bytes."""
-    return int.from_bytes(piece[-4:], "little")

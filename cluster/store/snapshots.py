@@ -1,0 +1,107 @@
+"""Whole trees in files of their own. A large one is written a part at a time, so that no save takes long.
+
+A snapshot is `trees/NAME.jsonl.gz`. That file is written last, and names the files of the other parts, if there are any.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+from cluster.store.folder import Folder
+from cluster.store.tree_format import Entry, Tree, decode, encode_snapshot, from_snapshot, replay
+
+TREES = "trees"
+FILE = re.compile(r"(([0-9a-f]{24})(?:-[0-9a-f]+-\d+)?)\.jsonl\.gz")
+"""Its groups are the part's name and the tree's."""
+
+
+class _Writing:
+    def __init__(self, tree: Tree) -> None:
+        self.files = encode_snapshot(tree)
+        self.next_file: tuple[str, bytes] | None = None
+        """It is held until it has been written."""
+        self.sizes: dict[str, int] = {}
+
+
+class Snapshots:
+    """Only `write_part` and `delete_one` write. After a StoreError they may be called again."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._sizes: dict[str, dict[str, int]] = defaultdict(dict)
+        """For each tree, the sizes of its files by the names of their parts."""
+        self._writing: dict[str, _Writing] = {}
+        self.unwanted: list[str] = []
+
+    def found(self, file: str, size: int) -> None:
+        """Take note of a file that an earlier command has left in trees/."""
+        if match := FILE.fullmatch(file):
+            self._sizes[match[2]][match[1]] = size
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._sizes)
+
+    @property
+    def under_way(self) -> Collection[str]:
+        """The names of the trees that have yet to be written, in order."""
+        return self._writing.keys()
+
+    def size(self, name: str) -> int:
+        return sum(self._sizes.get(name, {}).values())
+
+    def load(self, name: str) -> Tree | None:
+        """None if it is missing or damaged, or if it has an unknown version."""
+        if name not in self._sizes.get(name, ()):
+            return None
+        try:
+            (last,) = self._read(name)
+            if last["whole"]:  # version 1 kept a tree as its changes from the root on
+                return replay(last, None)
+            return from_snapshot(last, self._entries(last["parts"]))
+        except (ValueError, FileNotFoundError):
+            return None
+
+    def begin(self, tree: Tree) -> None:
+        """Its earlier snapshot stays until this one is complete."""
+        self._writing[tree.name] = _Writing(tree)
+
+    def write_part(self, name: str) -> bool:
+        """Returns whether that was the last."""
+        writing = self._writing[name]
+        writing.next_file = writing.next_file or next(writing.files)
+        part, data = writing.next_file
+        self._folder.write(_path(part), data)
+        writing.next_file = None
+        writing.sizes[part] = len(data)
+        self._sizes[name][part] = len(data)
+        if part != name:
+            return False
+        self.unwanted += self._sizes[name].keys() - writing.sizes.keys()
+        self._sizes[name] = writing.sizes
+        del self._writing[name]
+        return True
+
+    def cancel(self, name: str) -> None:
+        self._writing.pop(name, None)
+
+    def drop(self, name: str) -> None:
+        self.cancel(name)
+        # The last part, which has the shortest name, is deleted first.
+        self.unwanted += sorted(self._sizes.pop(name, ()), key=len, reverse=True)
+
+    def delete_one(self) -> None:
+        self._folder.delete(_path(self.unwanted[-1]))
+        self.unwanted.pop()
+
+    def _entries(self, parts: list[str]) -> Iterator[Entry]:
+        for part in parts:
+            (entry,) = self._read(part)
+            yield entry
+
+    def _read(self, part: str) -> list[Entry]:
+        return self._folder.load(_path(part), decode)
+
+
+def _path(part: str) -> str:
+    return f"{TREES}/{part}.jsonl.gz"

@@ -1,0 +1,135 @@
+"""The expanded nodes of a tree, with the records from which its certificate is made.
+
+They are kept in a temporary database on disk, so they take no memory. A closed subtree is *filed* once its records are
+in a piece of the certificate. Only its root is then left here, to say so.
+"""
+
+import sqlite3
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+from pdstsp.errors import InputError
+
+FILED = b""
+"""The record of a node whose whole subtree is in a piece."""
+_TABLE = """
+PRAGMA journal_mode = OFF;
+CREATE TABLE nodes (serial INTEGER PRIMARY KEY, id INTEGER UNIQUE, children BLOB, record BLOB);
+CREATE INDEX letters ON nodes (substr(record, 1, 1));
+BEGIN;
+"""
+"""Nothing is ever committed, since the database ends with its process."""
+
+
+class Expanded(NamedTuple):
+    id: int
+    children: tuple[int, ...]
+    record: bytes | None
+    """None if no checker could follow what was done at this node."""
+
+
+class Piece(NamedTuple):
+    digest: str
+    """The SHA-256 of its file."""
+    scope: int
+    """It is a part of the proof that this node is closed."""
+
+
+class Filing(NamedTuple):
+    """These closed subtrees are now in a piece. It may rest on the pieces up to `previous`."""
+
+    piece: Piece
+    previous: Piece | None
+    subtrees: tuple[int, ...]
+
+
+class RecordTree:
+    """If the disk fails it, every call from then on raises InputError."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        """The bytes of the records that have not been filed."""
+        self.pieces: list[Piece] = []
+        self.has_uncheckable_node = False
+        self._serials = count(1)
+        self._fault: str | None = None
+        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        self._database.executescript(_TABLE)
+
+    def __del__(self) -> None:
+        self._database.close()
+
+    @property
+    def last_piece(self) -> Piece | None:
+        return self.pieces[-1] if self.pieces else None
+
+    def add(self, node: Expanded) -> None:
+        children = array("q", node.children).tobytes()
+        self._ask("INSERT OR REPLACE INTO nodes VALUES (?, ?, ?, ?)", next(self._serials), node.id, children, node.record)
+        if node.record is None:
+            self.has_uncheckable_node = True
+        else:
+            self.size += len(node.record)
+
+    def get(self, key: int) -> Expanded | None:
+        """None if the node is open."""
+        rows = self._ask("SELECT id, children, record FROM nodes WHERE id = ?", key)
+        return _expanded(*rows[0]) if rows else None
+
+    def starting_with(self, letter: bytes) -> Iterator[bytes]:
+        """The records whose first byte is this."""
+        for (serial,) in self._ask("SELECT serial FROM nodes WHERE substr(record, 1, 1) = ?", letter):
+            ((record,),) = self._ask("SELECT record FROM nodes WHERE serial = ?", serial)
+            yield record
+
+    def file(self, filing: Filing) -> bool:
+        """Forget the records of these subtrees. Returns False, and does nothing, if that does not follow from the
+        present state: a filing may be repeated, or what came before it may have been lost."""
+        if filing.previous != self.last_piece:
+            return False
+        keys = []
+        size = 0
+        waiting = list(filing.subtrees)
+        while waiting:
+            key = waiting.pop()
+            rows = self._ask("SELECT children, length(record) FROM nodes WHERE id = ?", key)
+            if not rows:
+                return False
+            ((children, length),) = rows
+            keys.append(key)
+            size += length or 0
+            waiting += array("q", children)
+        for key in keys:
+            self._ask("DELETE FROM nodes WHERE id = ?", key)
+        for key in filing.subtrees:
+            self.add(Expanded(key, (), FILED))
+        self.size -= size
+        self.pieces.append(filing.piece)
+        return True
+
+    def nodes(self) -> Iterator[Expanded]:
+        """Those that are here now, whatever is added while they are read. Nothing may be filed meanwhile."""
+        return self._nodes_before(next(self._serials))
+
+    def _nodes_before(self, end: int) -> Iterator[Expanded]:
+        query = "SELECT * FROM nodes WHERE serial > ? AND serial < ? ORDER BY serial LIMIT 100"
+        serial = 0
+        while rows := self._ask(query, serial, end):
+            yield from (_expanded(*row[1:]) for row in rows)
+            serial = rows[-1][0]
+
+    def _ask(self, statement: str, *values: Any) -> Sequence[Any]:
+        if self._fault is None:
+            try:
+                return self._database.execute(statement, values).fetchall()
+            except sqlite3.DatabaseError as error:
+                self._fault = str(error)
+        raise InputError(
+            f"the temporary folder cannot hold the records of a proof: {self._fault}; set TMPDIR to a folder with room"
+        )
+
+
+def _expanded(key: int, children: bytes, record: bytes | None) -> Expanded:
+    return Expanded(key, tuple(array("q", children)), record)
