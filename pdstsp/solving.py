@@ -114,7 +114,7 @@ class LocalRun:
             return
         instance = self._task.instance
         try:
-            certificate = certifying.write(instance, self.standing, self.frontier)
+            certificate = certifying.write(instance, self.standing, self.frontier).whole()
             if check:
                 self.standing.certify(certificate, certifying.check(instance, certificate))
             else:

@@ -1,32 +1,40 @@
-"""Which trees are saved and when, and whether a saved one may be used."""
+"""Which trees are saved and when, whether a saved one may be used, and when its closed subtrees go into pieces."""
 
 from collections import defaultdict
+from functools import partial
 
 from cluster.coordination.runs import Run
 from cluster.planning.campaign import Campaign
+from cluster.store.pieces import Pieces
 from cluster.store.tree_format import Tree
 from cluster.store.trees import Trees, new_name
 from pdstsp.errors import PlanError
 from pdstsp.frontier import Expansion
 from pdstsp.instance import Instance
+from pdstsp.proof.filing import Filer
 from pdstsp.solution import evaluate, proves, refutes
 
 SAVE_SECONDS = 1.0
 """The tree of a run that has used less than this is not worth saving."""
-_BEGUN_WITHOUT_RECORDS = (
-    "Its proof was begun without --certify. To begin it again, extend it to twice its time or more."
-)
+_LEAST_STEPS = 2000
+"""At each save, the search for closed subtrees may go through so many nodes of a tree."""
+_STEPS_PER_EXPANSION = 5
+"""It may go through this many more for each node that is new, so that it keeps ahead of the tree's growth."""
+_WITHOUT_RECORDS = "was begun without --certify, or has lost a piece of its certificate"
+_NO_TIME_TO_BEGIN_AGAIN = f"Its proof {_WITHOUT_RECORDS}. To begin it again, extend it to twice its time or more."
 
 
 class Checkpoints:
-    def __init__(self, campaign: Campaign, store: Trees) -> None:
+    def __init__(self, campaign: Campaign, store: Trees, pieces: Pieces) -> None:
         self._campaign = campaign
         self._store = store
+        self._pieces = pieces
         self._trees: dict[Run, Tree] = {}
         """The tree that each run works on, once the store knows of it."""
         self._unrecorded: dict[Run, Tree] = {}
         """For a run that proves anew to get a certificate, the tree that it had. That stays until it is overtaken."""
         self._unsaved: dict[Run, list[Expansion]] = defaultdict(list)
+        self._filers: dict[Run, Filer] = {}
 
     def restore(self, run: Run) -> str | None:
         """Give the run the best of its saved trees, with the plan and the bound that go with it.
@@ -37,6 +45,9 @@ class Checkpoints:
         if not fitting:
             fault = "does not fit the instance" if loaded else "is missing, damaged or from another release"
             return f"The saved tree of {run.key} {fault}, so its proof starts again."
+        for tree in fitting:
+            if (filed := _pieces_of(tree)) and not filed <= self._pieces.of(run.key).digests():
+                tree.frontier.records = None
         tree = max(fitting, key=_strength)
         notice = None
         if run.certify and tree.frontier.records is None:
@@ -45,11 +56,11 @@ class Checkpoints:
                 tree = max(recorded, key=_strength)
             elif run.time_limit >= 2 * run.seconds:  # a new tree has the time to catch up
                 self._unrecorded[run] = tree
-                return f"The saved tree of {run.key} was made without --certify, so its proof starts again."
+                return f"The saved tree of {run.key} {_WITHOUT_RECORDS}, so its proof starts again."
             else:
                 run.certify = False
-                run.uncertified_because = _BEGUN_WITHOUT_RECORDS
-                notice = f"{run.key} gets no certificate. {_BEGUN_WITHOUT_RECORDS}"
+                run.uncertified_because = _NO_TIME_TO_BEGIN_AGAIN
+                notice = f"{run.key} gets no certificate. {_NO_TIME_TO_BEGIN_AGAIN}"
         self._trees[run] = tree
         run.frontier = tree.frontier
         run.offer(instance, tree.plan, run.seconds)
@@ -57,10 +68,8 @@ class Checkpoints:
         return notice
 
     def expanded(self, run: Run, expansions: list[Expansion]) -> None:
-        if run.standing.plan is None:
-            return
         self._unsaved[run] += expansions
-        if tree := self._trees.get(run):
+        if run.standing.plan is not None and (tree := self._trees.get(run)):
             tree.plan = run.standing.plan
             tree.seconds = run.seconds
 
@@ -69,8 +78,30 @@ class Checkpoints:
         ripe = [run for run in self._unsaved if self._is_worth_saving(run)]
         new = [run for run in ripe if run not in self._trees]
         for run in ripe:
-            self._store.grew(self._tree(run), self._unsaved.pop(run))
+            self._store.changed(self._tree(run), self._unsaved.pop(run))
         return [(run, self._trees[run].name) for run in new]
+
+    def file_closed_subtrees(self) -> None:
+        """Take a step towards the next pieces of each growing tree. After a StoreError it may be called again."""
+        for run, tree in self._trees.items():
+            records = tree.frontier.records
+            if records is None or run.method_has_ended or self._store.is_being_copied(tree):
+                continue
+            if run not in self._filers:
+                self._filers[run] = Filer(records, partial(self._write_piece, run))
+            expansions = self._unsaved.pop(run, [])
+            if expansions:  # they go first, since a filing may rest on them
+                self._store.changed(tree, expansions)
+            for filing in self._filers[run].work(_LEAST_STEPS + _STEPS_PER_EXPANSION * len(expansions)):
+                self._store.changed(tree, [filing])
+
+    def pieces_to_keep(self, run: Run) -> set[str] | None:
+        """Those on which the run's tree will still rest once it is closed. None if its trees have not been read."""
+        if run.needs_no_tree:
+            return set()
+        if run in self._trees:
+            return _pieces_of(self._trees[run])
+        return None if run.saved_trees else set()
 
     def close(self, run: Run) -> None:
         """Keep what more time could use, and drop the rest. Afterwards `run.saved_trees` names what was kept."""
@@ -91,9 +122,14 @@ class Checkpoints:
         run.saved_trees = kept
         self._trees.pop(run, None)
         self._unsaved.pop(run, None)
+        self._filers.pop(run, None)
+
+    def _write_piece(self, run: Run, data: bytes) -> str:
+        return self._pieces.of(run.key).write(data)
 
     def _is_worth_saving(self, run: Run) -> bool:
-        return run in self._trees or (run in self._unsaved and run.seconds >= SAVE_SECONDS)
+        is_ripe = run in self._unsaved and run.seconds >= SAVE_SECONDS and run.standing.plan is not None
+        return run in self._trees or is_ripe
 
     def _tree(self, run: Run) -> Tree:
         if run not in self._trees:
@@ -102,6 +138,11 @@ class Checkpoints:
             self._trees[run] = Tree(new_name(run.key), checksum, run.frontier, run.standing.plan, run.seconds)
             run.saved_trees.append(self._trees[run].name)
         return self._trees[run]
+
+
+def _pieces_of(tree: Tree) -> set[str]:
+    records = tree.frontier.records
+    return {piece.digest for piece in records.pieces} if records else set()
 
 
 def _strength(tree: Tree) -> tuple[float, int]:

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from cluster.coordination import faults
+from cluster.coordination import certifying, faults
 from cluster.coordination.endings import Endings, Listener
 from cluster.coordination.outbox import Outbox
 from cluster.coordination.proofs import Proofs
@@ -44,6 +44,7 @@ from cluster.workers.messages import (
 from pdstsp.context import News
 from pdstsp.errors import InputError
 from pdstsp.instance import Instance
+from pdstsp.proof.limits import limits_ahead
 
 CHORE_SECONDS = 0.5
 """How often all is saved, and the other chores are done."""
@@ -136,9 +137,18 @@ class Coordinator:
         if self._now - self._last_stall_ended > AWAKE_SECONDS:
             self._proofs.reclaim(self._now)
             self._end_hanging_workers()
+        self._announce_limits()
         self._workers.resize(self._scheduler, self._now)
         self._watcher.refresh(self._scheduler, self._workers, self._now)
         self._outbox.send(self._scheduler.slices)
+
+    def _announce_limits(self) -> None:
+        for run in self._scheduler.running:
+            if run.frontier is not None:
+                for limit in limits_ahead(run.frontier, in_pieces=self._recorder.pieces_of is not None):
+                    if line := run.notes.add(limit):
+                        self._recorder.event("note", run, None, detail=line)
+                        self._watcher.notice(f"{run.key}: {line}")
 
     def _end_hanging_workers(self) -> None:
         for worker, batch in self._scheduler.batches.items():
@@ -196,15 +206,18 @@ class Coordinator:
         run = slice_.run
         try:
             self._load(run)
+            job = certifying.take_job(slice_)
         except InputError as error:
             self._endings.slice_ended(slice_, Ended(slice_.number, 0.0, error=str(error)), self._now)
             return
         except Unreachable:  # the store does not answer, so the run goes back to the queue
             self._endings.take_back(slice_, self._now, write_row=False)
             return
-        if slice_.is_check:
-            self._outbox.add(slice_, Check(slice_.number, self._instances[run], run.unchecked[0]))
-        elif run.has_failed or run.has_regained_its_bound:  # nothing is left to do but to write its row
+        if job is not None:
+            self._outbox.add(slice_, Check(slice_.number, self._instances[run], job.data, job.heading))
+            if certifying.has_job(run):
+                self._scheduler.queue_check(run)
+        elif slice_.is_check or run.has_failed or run.has_regained_its_bound:  # only its row is left to write
             self._endings.take_back(slice_, self._now)
         else:
             if run.starting_plan and slice_.part == 0:  # this logs the starting plan once

@@ -70,12 +70,7 @@ class Endings:
             self._end(slice_, now)
 
     def check_ended(self, slice_: Slice, verdict: Checked, now: float) -> None:
-        if verdict.fault is not None:
-            certifying.give_up(slice_.run, verdict.fault)
-        elif verdict.rejection is None:
-            certifying.passed(slice_.run, verdict.bound)
-        else:
-            certifying.rejected(slice_.run, verdict.rejection)
+        certifying.take_verdict(slice_, verdict)
         self._end(slice_, now)
 
     def worker_left(self, worker: WorkerState, death: WorkerDied | None, now: float) -> None:
@@ -97,7 +92,7 @@ class Endings:
 
     def _end(self, slice_: Slice, now: float) -> None:
         self._scheduler.end(slice_, now)
-        if slice_.run.needs_no_work:
+        if slice_.run.needs_no_work and not slice_.is_check:
             faults.set_stop_deadline(slice_.run, now)
         self._clear_up(slice_, now)
 
@@ -130,7 +125,10 @@ class Endings:
         if slice_.worker not in self._scheduler.batches:
             self._workers.mark_idle(slice_.worker, now)
         self._proofs.leave(slice_, now)
-        if write_row and run.needs_no_work:
+        certifying.give_back(slice_)
+        if certifying.has_job(run):
+            self._scheduler.queue_check(run)
+        elif write_row and run.needs_no_work:
             self._scheduler.withdraw(run)
         if write_row and not run.slices and run.unassigned_seconds is None:
             self._finish(run, self._workers.label(slice_.worker), now)
@@ -143,7 +141,7 @@ class Endings:
             self._reports.pass_on_bound(run, now)
             run.conclude()
             if not run.has_failed:
-                certifying.queue_certificates(run, self._instances[run])
+                certifying.queue_certificates(run, self._instances[run], self._recorder.pieces_of)
         if run.unchecked and not run.has_failed:
             self._scheduler.queue_check(run)
             return

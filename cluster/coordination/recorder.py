@@ -1,6 +1,7 @@
 """Runs and what happens to them, as rows and events of the store."""
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,9 +10,11 @@ from cluster.coordination.checkpoints import Checkpoints
 from cluster.coordination.runs import Row, Run
 from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import CampaignWriter, Unreachable
+from cluster.store.pieces import RunPieces
 from cluster.store.schema import VALUE
 from cluster.workers.messages import Progress, Ready
 from pdstsp.frontier import Expansion, Frontier
+from pdstsp.proof.pieces import listing_in
 from pdstsp.result import routes_of
 from pdstsp.solution import proves, refutes
 
@@ -32,7 +35,9 @@ class Recorder:
         self._writer = writer
         self._manifest = manifest
         self._options = {label: json.dumps(dict(method.options)) for label, method in campaign.methods.items()}
-        self._checkpoints = Checkpoints(campaign, writer.trees)
+        self._checkpoints = Checkpoints(campaign, writer.trees, writer.pieces)
+        self.pieces_of: Callable[[Run], RunPieces] | None = lambda run: writer.pieces.of(run.key)
+        """Where a run keeps the pieces of its certificate. A recorder without a store has no such place."""
         self._has_new_host = False
         self._outage_began: float | None = None
         self._retry_at = 0.0
@@ -84,11 +89,14 @@ class Recorder:
         self._checkpoints.expanded(run, expansions)
 
     def earlier_certificate(self, run: Run) -> bytes | None:
-        """That of the run's earlier row, if the file is as it was written. A run that goes on without a row may have
-        lost one, so its file is looked for."""
+        """That of the run's earlier row, if the file is as it was written and no piece is missing. A run that goes on
+        without a row may have lost one, so its file is looked for."""
         if run.earlier_row is not None:
-            return self._writer.certificates.read(run.key, run.earlier_row["certificate"])
-        return self._writer.certificates.find(run.key) if run.certify and run.seconds else None
+            certificate = self._writer.certificates.read(run.key, run.earlier_row["certificate"])
+        else:
+            certificate = self._writer.certificates.find(run.key) if run.certify and run.seconds else None
+        listed = _pieces_in(certificate)
+        return None if listed and not listed <= self._writer.pieces.of(run.key).digests() else certificate
 
     def write_row(self, run: Run) -> Row:
         """Returns how the run ended. If it has failed, an earlier row stands, unless the run's plan refutes that."""
@@ -123,10 +131,10 @@ class Recorder:
             self._manifest["hosts"][ready.host] = facts
             self._has_new_host = True
 
-    def flush(self) -> None:
+    def flush(self, briefly: bool = False) -> None:
         for run, name in self._checkpoints.hand_over():
             self.event("tree", run, None, detail=name)
-        self._writer.flush()
+        self._writer.flush(briefly)
         if self._has_new_host:
             self._writer.write_manifest(self._manifest)
             self._has_new_host = False
@@ -141,7 +149,8 @@ class Recorder:
         if now < self._retry_at:
             return None
         try:
-            self.flush()
+            self._checkpoints.file_closed_subtrees()
+            self.flush(briefly=True)
         except Unreachable as error:
             self._retry_at = now + RETRY_SECONDS
             if self._outage_began is None:
@@ -174,6 +183,9 @@ class Recorder:
         replaced = run.earlier_row["certificate"] if run.earlier_row else None
         if replaced and row["certificate"] not in (None, replaced):
             self._writer.certificates.drop(replaced)
+        in_trees = self._checkpoints.pieces_to_keep(run)
+        if run.has_tree and in_trees is not None:
+            self._writer.pieces.keep_only(run.key, in_trees | _pieces_in(run.standing.certificate))
         self.close_attempt(run)
 
     def _row(self, run: Run) -> Row:
@@ -215,6 +227,11 @@ def forget_findings(key: RunKey, failed_row: Row | None, writer: CampaignWriter)
     if failed_row is not None:
         writer.add_result(failed_row | dict.fromkeys((VALUE, "lower_bound", "seconds_to_best")) | routes_of(None))
     writer.add_event({"time": datetime.now(UTC), "kind": "progress", **key._asdict(), "detail": ENDED})
+
+
+def _pieces_in(certificate: bytes | None) -> set[str]:
+    listing = listing_in(certificate) if certificate else None
+    return set(listing.digests) if listing else set()
 
 
 def _with_certificate_of(row: Row, earlier: Row) -> Row:

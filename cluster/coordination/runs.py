@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from cluster.coordination.checks import Checking
 from cluster.planning.campaign import RunKey
 from cluster.store.schema import VALUE
 from cluster.workers.transcript import Transcript
@@ -81,7 +82,7 @@ class Run:
     """It works only to give its earlier row a sound certificate. Nothing else in that row changes."""
     method_has_ended: bool = False
     """Its method has ended, and only the check of its certificate may be left."""
-    unchecked: list[bytes] = field(default_factory=list)
+    unchecked: list[Checking] = field(default_factory=list)
     """The certificates that wait for the checker. The first that passes is kept."""
     uncertified_because: str | None = None
 
@@ -199,7 +200,9 @@ class Slice:
     batched: bool = False
     """It was sent together with slices of other short runs."""
     is_check: bool = False
-    """It runs no method, but puts the run's certificate through the checker."""
+    """It runs no method, but puts the run's certificate, or a piece of it, through the checker."""
+    job: tuple[Checking, int] | None = None
+    """What it checks, until that has passed."""
     excused: bool = False
     """It was at work when a crash was counted against its run, so its own death is part of the same attempt."""
     stop_by: float = math.inf

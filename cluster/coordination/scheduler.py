@@ -93,13 +93,14 @@ class Scheduler:
             run.next_part = slice_.part  # its random numbers are unused
 
     def queue_check(self, run: Run) -> None:
-        """The next free worker checks the run's certificate. That takes none of the run's time."""
+        """The next free worker helps to check the run's certificate. That takes none of the run's time."""
+        if run.unassigned_seconds is None:
+            self.queue.appendleft(run)
         run.unassigned_seconds = 0.0
-        self.queue.appendleft(run)
 
     def withdraw(self, run: Run) -> None:
-        """Take a run that needs no more work out of the queue, unless it waits there for its check."""
-        if run.unassigned_seconds is not None and not run.unchecked:
+        """Take a run that needs no further worker out of the queue."""
+        if run.unassigned_seconds is not None:
             self.queue.remove(run)
             run.unassigned_seconds = None
 

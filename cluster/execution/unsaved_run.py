@@ -63,8 +63,8 @@ def _interrupted_result(run: Run, instance: Instance) -> Result | None:
     if not run.method_has_ended:
         run.conclude()
         if not run.has_failed:
-            certifying.queue_certificates(run, instance)
-    notes = keep_unchecked(run.standing, run.unchecked[0]) if run.unchecked else certifying.notes(run)
+            certifying.queue_certificates(run, instance, store=None)
+    notes = keep_unchecked(run.standing, run.unchecked[0].file()) if run.unchecked else certifying.notes(run)
     return run.result(notes)
 
 
@@ -112,6 +112,7 @@ class _Memory(Recorder):
     """A recorder without a store. It keeps the result alone."""
 
     is_in_outage = False
+    pieces_of = None
 
     def __init__(self) -> None:
         self.kept: Result | None = None
@@ -133,6 +134,6 @@ class _Memory(Recorder):
 
     def record_host(self, ready: Ready) -> None: ...
 
-    def flush(self) -> None: ...
+    def flush(self, briefly: bool = False) -> None: ...
 
     def flush_patiently(self, now: float) -> None: ...

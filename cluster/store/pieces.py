@@ -1,4 +1,4 @@
-"""The pieces of large certificates. Each run has a folder for them in certificates/, and a piece is named by its SHA-256."""
+"""The pieces of large certificates. Each run has its folder in certificates/. A piece is named by its SHA-256."""
 
 from collections.abc import Container
 from hashlib import sha256
@@ -13,59 +13,67 @@ _DELETIONS = 64
 """One save deletes at most so many pieces."""
 
 
-class Pieces:
-    """Only `write` and `clean` write. After a StoreError they may be called again."""
-
-    def __init__(self, folder: Folder) -> None:
+class RunPieces:
+    def __init__(self, folder: Folder, name: str) -> None:
         self._folder = folder
-        self._folders: set[str] | None = None
-        """The names in certificates/, once they have been listed."""
-        self._to_prune: dict[Run, Container[str]] = {}
-        self._unwanted: list[str] = []
+        self.name = name
+        """Of the run's folder."""
 
-    def write(self, run: Run, data: bytes) -> str:
+    def path(self, digest: str) -> str:
+        return f"{CERTIFICATES}/{self.name}/{digest}{_SUFFIX}"
+
+    def write(self, data: bytes) -> str:
         """It is durable at once. Returns its digest."""
         digest = sha256(data).hexdigest()
-        self._names().add(folder_name(run))
-        self._folder.write(_path(run, digest), data)
+        self._folder.write(self.path(digest), data)
         return digest
 
-    def read(self, run: Run, digest: str) -> bytes | None:
+    def read(self, digest: str) -> bytes | None:
         """None if it is missing or damaged."""
         try:
-            data = self._folder.read(_path(run, digest))
+            data = self._folder.read(self.path(digest))
         except FileNotFoundError:
             return None
         return data if sha256(data).hexdigest() == digest else None
 
-    def digests(self, run: Run) -> set[str]:
-        """Of the run's pieces that are stored. Their files are not read."""
-        if folder_name(run) not in self._names():
-            return set()
-        names = self._folder.files(f"{CERTIFICATES}/{folder_name(run)}")
+    def digests(self) -> set[str]:
+        """Of the pieces that are stored. Their files are not read."""
+        names = self._folder.files(f"{CERTIFICATES}/{self.name}")
         return {name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)}
+
+
+class Pieces:
+    """After a StoreError, `clean` may be called again."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._in_use: set[str] = set()
+        """The folders that may hold pieces. Most runs have none, and cost no request."""
+        self._has_looked = False
+        self._to_prune: dict[Run, Container[str]] = {}
+        self._unwanted: list[str] = []
+
+    def of(self, run: Run) -> RunPieces:
+        self._in_use.add(_folder_name(run))
+        return RunPieces(self._folder, _folder_name(run))
 
     def keep_only(self, run: Run, digests: Container[str]) -> None:
         self._to_prune[run] = digests
 
     def clean(self, thoroughly: bool = False) -> None:
         """Comes after the rows, so that no piece goes while a stored row still needs it."""
+        if self._to_prune and not self._has_looked:
+            self._in_use.update(self._folder.files(CERTIFICATES))
+            self._has_looked = True
         for run, wanted in list(self._to_prune.items()):
-            self._unwanted += [_path(run, digest) for digest in self.digests(run) if digest not in wanted]
+            if _folder_name(run) in self._in_use:
+                pieces = self.of(run)
+                self._unwanted += [pieces.path(digest) for digest in pieces.digests() if digest not in wanted]
             del self._to_prune[run]
-        for _ in range(len(self._unwanted) if thoroughly else min(len(self._unwanted), _DELETIONS)):
+        for _ in self._unwanted[: None if thoroughly else _DELETIONS]:
             self._folder.delete(self._unwanted[-1])
             self._unwanted.pop()
 
-    def _names(self) -> set[str]:
-        if self._folders is None:
-            self._folders = set(self._folder.files(CERTIFICATES))
-        return self._folders
 
-
-def folder_name(run: Run) -> str:
+def _folder_name(run: Run) -> str:
     return f"pieces-{digest_of(run)}"
-
-
-def _path(run: Run, digest: str) -> str:
-    return f"{CERTIFICATES}/{folder_name(run)}/{digest}{_SUFFIX}"

@@ -1,6 +1,6 @@
 """Whole trees in files of their own. A large one is written a part at a time, so that no save takes long.
 
-A snapshot is `trees/NAME.jsonl.gz`. That file is written last, and names the files of the other parts, if there are any.
+A snapshot is `trees/NAME.jsonl.gz`. That file is written last, and names the files of any other parts.
 """
 
 import re

@@ -152,7 +152,7 @@ class Trees:
         return bool(self._ended)
 
     def save(self, briefly: bool = False) -> None:
-        """Comes before the rows. A brief save takes only a moment, and may leave a large tree that has ended to the next."""
+        """Comes before the rows. A brief save may leave a part of a large tree that has ended to the next."""
         if not self._snapshots.under_way and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes():
             self._begin_afresh()
         if self._changes:

@@ -1,11 +1,12 @@
 """All that a coordinator and its workers say to each other, and the pool that carries it."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pdstsp.context import News
 from pdstsp.frontier import Expansion, Grant
 from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
+from pdstsp.proof.checker import Joints
 from pdstsp.solution import Plan
 
 
@@ -58,6 +59,8 @@ class Check(NamedTuple):
     slice: int
     instance: Instance
     certificate: bytes
+    heading: dict[str, Any] | None = None
+    """With this first line, `certificate` is one piece."""
 
 
 class Tell(NamedTuple):
@@ -138,11 +141,12 @@ class Ended(NamedTuple):
 class Checked(NamedTuple):
     slice: int
     bound: float = 0.0
-    """What the certificate proves."""
+    """What the certificate proves. For a piece, that is so only if all the pieces pass, and their joints fit."""
     rejection: str | None = None
     """Why the certificate is not valid."""
     fault: str | None = None
     """What kept the checker from a verdict."""
+    joints: Joints | None = None
 
 
 class Returned(NamedTuple):

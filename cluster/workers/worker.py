@@ -246,7 +246,10 @@ def run_slice(link: SliceLink, method: Method, engines: Engines, guard: MemoryGu
 
 def _check(order: Check) -> Checked:
     try:
-        return Checked(order.slice, certifying.check(order.instance, order.certificate))
+        if order.heading is None:
+            return Checked(order.slice, certifying.check(order.instance, order.certificate))
+        joints = certifying.check_piece(order.instance, order.heading, order.certificate)
+        return Checked(order.slice, order.heading["bound"], joints=joints)
     except Uncertifiable as rejection:
         return Checked(order.slice, rejection=str(rejection))
     except Exception as fault:

@@ -1,6 +1,6 @@
 """The lines of a certificate, in the format of docs/certificates.md.
 
-The worker that expands a node writes its lines and compresses them into a record. `pieces.py` puts the records together.
+The worker that expands a node writes its lines and compresses them into a record. `pieces.py` joins the records.
 """
 
 import math

@@ -1,11 +1,13 @@
 """From a run's tree to a certificate that the checker has passed. Nothing else is ever called certified."""
 
 import io
+from typing import Any
 
 from pdstsp.frontier import Frontier
 from pdstsp.instance import Instance
 from pdstsp.proof import checker
 from pdstsp.proof.errors import Uncertifiable
+from pdstsp.proof.pieces import Certificate
 from pdstsp.runs.standing import Standing
 from pdstsp.solution import proves
 
@@ -14,16 +16,17 @@ NO_CERTIFICATE = "No certificate was kept. "
 UNCHECKED = "The certificate was not checked, because the run was interrupted; verify checks it."
 
 
-def write(instance: Instance, standing: Standing, frontier: Frontier) -> bytes:
+def write(instance: Instance, standing: Standing, frontier: Frontier) -> Certificate:
     """A certificate that claims all of the run's lower bound. Raises Uncertifiable."""
     from pdstsp.proof.certificate import certificate  # it needs Numba, which reports and verify do without
 
     assert standing.plan is not None
-    claimed, data = certificate(instance, standing.plan, standing.value, frontier)
+    written = certificate(instance, standing.plan, standing.value, frontier)
+    claimed = written.bound
     needed = standing.value if standing.is_proven else standing.lower_bound
     if not proves(claimed, needed):
         raise Uncertifiable(f"The recorded steps prove only {claimed:.10g} of the bound {standing.lower_bound:.10g}.")
-    return data
+    return written
 
 
 def keep_unchecked(standing: Standing, data: bytes) -> list[str]:
@@ -38,6 +41,14 @@ def check(instance: Instance, data: bytes) -> float:
         return checker.check(for_checker(instance), io.BytesIO(data)).bound
     except checker.Rejected as error:
         raise Uncertifiable(f"The checker rejected it: {error}.") from None
+
+
+def check_piece(instance: Instance, heading: dict[str, Any], piece: bytes) -> checker.Joints:
+    """Raises Uncertifiable if the checker rejects it."""
+    try:
+        return checker.check_piece(for_checker(instance), heading, piece)
+    except checker.Rejected as error:
+        raise Uncertifiable(f"The checker rejected a piece of it: {error}.") from None
 
 
 def for_checker(instance: Instance) -> checker.Instance:

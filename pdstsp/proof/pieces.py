@@ -68,7 +68,7 @@ class Walk:
     """One pass through a scope. The tree may grow between two steps, and each cut may be filed before the next.
 
     The *final* walk puts everything into pieces, and takes an open node for a leaf: the multipliers of a node above it
-    close it under the bound that is claimed. Any other walk takes only closed subtrees, where that is worth their paths.
+    close it under the bound that is claimed. Any other walk takes only closed subtrees, if they are worth their paths.
     """
 
     def __init__(self, records: RecordTree, scope: marks.Scope, final: bool, piece_bytes: float) -> None:
@@ -222,7 +222,7 @@ def listing_in(certificate: bytes) -> Listing | None:
     """None if the certificate lists no pieces, or cannot be read."""
     try:
         with checker.reading(io.BytesIO(certificate)) as lines:
-            heading = next(lines, {})
+            heading: Any = next(lines, {})
             checker.require(heading["version"] == checker.PIECES_VERSION, "it is one file")
             return Listing(heading, [digest for _, digest in lines])
     except checker.Rejected:

@@ -9,7 +9,7 @@ from pdstsp.frontier import Expansion, Subproblem
 from pdstsp.instance import Instance, Ints
 from pdstsp.proof.bounds.first_bound import first_bound
 from pdstsp.proof.bounds.sparse_bound import SparseBound
-from pdstsp.proof.certificate import LEAF, Numbering, insertions_record, node_record, rung_record
+from pdstsp.proof.certificate import Numbering, insertions_record, node_record
 from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.cuts.separation import Separator
 from pdstsp.proof.fleet.ladder import Inserter, next_ceiling
@@ -17,6 +17,8 @@ from pdstsp.proof.lp.model import OUTSIDE, Model
 from pdstsp.proof.lp.relaxation import Relaxation, State
 from pdstsp.proof.lp.rows import Row
 from pdstsp.proof.lp.target import MARGIN, Target
+from pdstsp.proof.marks import rung_record
+from pdstsp.proof.pieces import LEAF
 from pdstsp.proof.tree.node import Evaluation, NodeSolver
 from pdstsp.proof.tree.root_state import to_bytes
 from pdstsp.proof.tree.rounding import Fractional, rounded

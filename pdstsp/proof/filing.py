@@ -1,0 +1,54 @@
+"""Moving the closed subtrees of a growing tree into pieces, a little at a time."""
+
+from collections.abc import Callable, Iterator
+
+from pdstsp.proof import marks, pieces
+from pdstsp.proof.pieces import Cut, Walk
+from pdstsp.record_tree import Filing, Piece, RecordTree
+
+_GROWTH = 1.5
+"""A tree is gone through again when its records have grown by this factor, and by the size of a piece."""
+
+
+class Filer:
+    def __init__(self, records: RecordTree, write: Callable[[bytes], str]) -> None:
+        """`write` stores a piece, and returns its digest. If it raises an error, the next step tries again."""
+        self._records = records
+        self._write = write
+        self._size_after_walk = 0
+        self._steps: Iterator[tuple[int, Cut | None]] = iter(())
+        self._unwritten: tuple[int, Cut] | None = None
+
+    def work(self, nodes: int) -> Iterator[Filing]:
+        """Go through at most so many nodes, and file each piece that is full."""
+        for _ in range(nodes):
+            if self._unwritten is None and not self._step():
+                return
+            if self._unwritten is not None:
+                yield self._file(*self._unwritten)
+
+    def _step(self) -> bool:
+        """Returns False if there is nothing to do for now."""
+        step = next(self._steps, None)
+        if step is None:
+            is_due = self._records.size >= _GROWTH * self._size_after_walk + pieces.PIECE_BYTES
+            if is_due:
+                self._steps = self._walk_all_scopes()
+            return is_due
+        scope, cut = step
+        if cut is not None:
+            self._unwritten = scope, cut
+        return True
+
+    def _file(self, scope: int, cut: Cut) -> Filing:
+        filing = Filing(Piece(self._write(cut.data), scope), self._records.last_piece, cut.subtrees)
+        self._unwritten = None
+        was_filed = self._records.file(filing)
+        assert was_filed
+        return filing
+
+    def _walk_all_scopes(self) -> Iterator[tuple[int, Cut | None]]:
+        for scope in list(marks.scopes(self._records)):
+            for cut in Walk(self._records, scope, final=False, piece_bytes=pieces.PIECE_BYTES).steps():
+                yield scope.root, cut
+        self._size_after_walk = self._records.size

@@ -1,0 +1,27 @@
+"""The limits that a long proof can meet, and what its user is told in good time."""
+
+from pdstsp import frontier as frontiers
+from pdstsp.frontier import Frontier
+from pdstsp.proof import pieces
+
+_NEAR = 0.8
+"""A limit is announced when this share of it is reached."""
+
+
+def limits_ahead(frontier: Frontier, in_pieces: bool) -> list[str]:
+    """A sentence for each limit that is near. `in_pieces` says whether the run has a store for its certificate."""
+    near = []
+    if len(frontier.open) > _NEAR * frontiers.MOST_OPEN:
+        near.append(
+            f"The tree is near its limit of {frontiers.MOST_OPEN:,} open nodes. "
+            "There the proof goes on depth first, and its bound rises only as whole subtrees close."
+        )
+    records = frontier.records
+    if records is not None and records.has_uncheckable_node:
+        near.append("The checker could not follow a node of the proof, so the run will probably get no certificate.")
+    if records is not None and not in_pieces and records.size > _NEAR * pieces.MOST_WHOLE_BYTES:
+        near.append(
+            f"The proof is near the {pieces.MOST_WHOLE_BYTES >> 20:,} MiB that a certificate in one file may have. "
+            "The command `run` keeps a proof of any size."
+        )
+    return near
