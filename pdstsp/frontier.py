@@ -8,7 +8,7 @@ repeated or delayed. Who holds a subproblem only decides who is offered it.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -250,10 +250,12 @@ class Frontier:
 class LocalExchange:
     """For a run that has one slice, in the process of its frontier."""
 
-    def __init__(self, frontier: Frontier) -> None:
+    def __init__(self, frontier: Frontier, between_grants: Callable[[], None] = lambda: None) -> None:
         self.frontier = frontier
+        self._between_grants = between_grants
 
     def take(self) -> Grant | None:
+        self._between_grants()
         return self.frontier.grant(self)
 
     def report(self, expansion: Expansion) -> float:

@@ -67,9 +67,8 @@ class RecordTree:
 
     def add(self, node: Expanded) -> None:
         children = array("q", node.children).tobytes()
-        self._ask(
-            "INSERT OR REPLACE INTO nodes VALUES (?, ?, ?, ?)", next(self._serials), node.id, children, node.record
-        )
+        serial = next(self._serials)
+        self._ask("INSERT OR REPLACE INTO nodes VALUES (?, ?, ?, ?)", serial, node.id, children, node.record)
         if node.record is None:
             self.has_uncheckable_node = True
         else:

@@ -15,6 +15,7 @@ from pdstsp.methods import registry
 from pdstsp.methods.built_in import DEFAULT
 from pdstsp.proof import certifying
 from pdstsp.proof.errors import Uncertifiable
+from pdstsp.proof.limits import new_warnings
 from pdstsp.result import Result, result_of
 from pdstsp.runs.gaps import checked_gap
 from pdstsp.runs.standing import Incumbent, Standing
@@ -87,6 +88,7 @@ class LocalRun:
         self._task = task
         self._engines = engines
         self._seconds = 0.0
+        self._warnings: set[str] = set()
         self._certificate_notes: list[str] = []
 
     def work(self, link: Link | None = None) -> None:
@@ -98,7 +100,7 @@ class LocalRun:
             time_limit=float(task.time_limit),
             seed=task.seed,
             link=link,
-            exchange=LocalExchange(self.frontier),
+            exchange=LocalExchange(self.frontier, self._announce_limits),
             certify=task.certify,
             warm=task.start is not None,
             standing=self.standing,
@@ -114,7 +116,7 @@ class LocalRun:
             return
         instance = self._task.instance
         try:
-            certificate = certifying.write(instance, self.standing, self.frontier).whole()
+            certificate = certifying.write(instance, self.standing, self.frontier).data
             if check:
                 self.standing.certify(certificate, certifying.check(instance, certificate))
             else:
@@ -134,6 +136,10 @@ class LocalRun:
             notes=[*map(scrub, self._engines.notes), *self._certificate_notes],
             start_value=task.start.value if task.start else None,
         )
+
+    def _announce_limits(self) -> None:
+        for warning in new_warnings(self.frontier, in_pieces=False, given=self._warnings):
+            self._engines.say(warning)
 
 
 def check_seed(seed: object) -> None:

@@ -24,7 +24,7 @@ def queue_certificates(run: Run, instance: Instance, store: Callable[[Run], RunP
             if store is not None and certificate.needs_pieces:
                 run.unchecked.append(_checking_tree(certificate, store(run)))
             else:
-                run.unchecked.append(CheckingFile(certificate.whole()))
+                run.unchecked.append(CheckingFile(certificate.data))
         except Uncertifiable as reason:
             run.uncertified_because = str(reason)
     if run.earlier_certificate is not None:
@@ -54,7 +54,7 @@ def take_job(slice_: Slice) -> Job | None:
 
 
 def has_job(run: Run) -> bool:
-    return bool(run.unchecked) and run.unchecked[0].has_job
+    return bool(run.unchecked) and not run.has_failed and run.unchecked[0].has_job
 
 
 def give_back(slice_: Slice) -> None:

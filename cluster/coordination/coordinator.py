@@ -44,7 +44,7 @@ from cluster.workers.messages import (
 from pdstsp.context import News
 from pdstsp.errors import InputError
 from pdstsp.instance import Instance
-from pdstsp.proof.limits import limits_ahead
+from pdstsp.proof.limits import new_warnings
 
 CHORE_SECONDS = 0.5
 """How often all is saved, and the other chores are done."""
@@ -143,12 +143,11 @@ class Coordinator:
         self._outbox.send(self._scheduler.slices)
 
     def _announce_limits(self) -> None:
+        in_pieces = self._recorder.pieces_of is not None
         for run in self._scheduler.running:
             if run.frontier is not None:
-                for limit in limits_ahead(run.frontier, in_pieces=self._recorder.pieces_of is not None):
-                    if line := run.notes.add(limit):
-                        self._recorder.event("note", run, None, detail=line)
-                        self._watcher.notice(f"{run.key}: {line}")
+                for warning in new_warnings(run.frontier, in_pieces, given=run.warnings):
+                    self._watcher.notice(f"{run.key}: {warning}")
 
     def _end_hanging_workers(self) -> None:
         for worker, batch in self._scheduler.batches.items():

@@ -52,7 +52,6 @@ class Proofs:
             provers.active_at[slice_] = now
             self._update_scheduling(slice_.run, provers.frontier)
         if report.asks:
-            provers.frontier.release(slice_, staying=True)
             if not self._answer(slice_, provers, now):  # it goes first, since it has the LPs of what it gave back
                 provers.waiting[slice_] = None
         self._serve(provers, now)

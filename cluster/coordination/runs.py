@@ -48,6 +48,8 @@ class Run:
     """From its first slice until its row."""
     saved_trees: list[str] = field(default_factory=list)
     """The names under which the store may hold a tree of this run."""
+    warnings: set[str] = field(default_factory=set)
+    """What the user has been told of the limits that its tree is near."""
 
     # Its time and its workers.
     seconds: float = 0.0

@@ -97,7 +97,8 @@ def encode_snapshot(tree: Tree) -> Iterator[tuple[str, bytes]]:
     facts = _facts(tree) | {"cutoff": frontier.cutoff}
     parts: list[str] = []
     closing = {"parts": parts, "pieces": list(records.pieces) if records else [], "root": _text(frontier.shared)}
-    nodes = chain(list(frontier.open.values()), records.nodes() if records else ())
+    expanded = records.nodes() if records else ()
+    nodes: Iterator[Subproblem | Expanded] = chain(list(frontier.open.values()), expanded)
     generation = secrets.token_hex(4)
 
     lists: dict[str, list[Any]] = {"open": [], "expanded": []}

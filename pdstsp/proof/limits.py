@@ -8,8 +8,9 @@ _NEAR = 0.8
 """A limit is announced when this share of it is reached."""
 
 
-def limits_ahead(frontier: Frontier, in_pieces: bool) -> list[str]:
-    """A sentence for each limit that is near. `in_pieces` says whether the run has a store for its certificate."""
+def new_warnings(frontier: Frontier, in_pieces: bool, given: set[str]) -> list[str]:
+    """A sentence for each limit that is near, unless it is among those `given`, to which it is then added.
+    `in_pieces` says whether the run has a store for the pieces of its certificate."""
     near = []
     if len(frontier.open) > _NEAR * frontiers.MOST_OPEN:
         near.append(
@@ -24,4 +25,6 @@ def limits_ahead(frontier: Frontier, in_pieces: bool) -> list[str]:
             f"The proof is near the {pieces.MOST_WHOLE_BYTES >> 20:,} MiB that a certificate in one file may have. "
             "The command `run` keeps a proof of any size."
         )
-    return near
+    new = [warning for warning in near if warning not in given]
+    given.update(new)
+    return new

@@ -182,7 +182,8 @@ class Certificate(NamedTuple):
     def needs_pieces(self) -> bool:
         return self.records is not None and (bool(self.records.pieces) or self.records.size > PIECE_BYTES)
 
-    def whole(self) -> bytes:
+    @property
+    def data(self) -> bytes:
         """As one file. Nothing of its tree may have been filed. Raises Uncertifiable."""
         if self.records is None:
             return compressed([self.heading]) + self.steps

@@ -35,7 +35,9 @@ def test_no_subtree_is_lost_or_closed_twice_whatever_dies_repeats_or_comes_late(
             assert bound <= (bound := frontier.bound)
         if not frontier.open:
             break
-    assert not frontier.open and frontier.bound == toy.cutoff and frontier.expansions == len(frontier.records)
+    assert (
+        not frontier.open and frontier.bound == toy.cutoff and frontier.expansions == len([*frontier.records.nodes()])
+    )
 
 
 def test_nothing_is_granted_twice_and_each_holder_is_sent_the_root_once():
@@ -48,11 +50,21 @@ def test_nothing_is_granted_twice_and_each_holder_is_sent_the_root_once():
     assert frontier.grant(0).shared == b"\xff root"
 
 
-@pytest.mark.parametrize("records", [False, True])
-@pytest.mark.parametrize("steps", [0, 1, 25, 1000])
-def test_its_history_rebuilds_a_frontier(records, steps):
-    frontier, copy = Frontier(records), Frontier(records)
-    ToyTree(40).grow(frontier, random.Random(steps), steps)
-    assert all(map(copy.apply, frontier.history()))
-    for part in ("open", "bound", "cutoff", "shared", "records", "free"):
-        assert getattr(copy, part) == getattr(frontier, part)
+def test_a_full_frontier_grows_no_further_and_shares_a_dive_once_there_is_room(monkeypatch):
+    monkeypatch.setattr(frontiers, "MOST_OPEN", 20)
+    toy, frontier, rng = ToyTree(3000), Frontier(), random.Random(1)
+    most_open = 0
+    takers = set()
+    while frontier.open:
+        for holder in range(3):
+            grant = frontier.grant(holder, 3)
+            stack = list(grant.subproblems) if grant else []
+            if stack and len(frontier.open) < 10 and frontier.expansions > 1000:
+                takers.add(holder)
+            for _ in range(4):
+                if stack:
+                    expansion = toy.expand(stack.pop(-1 if grant.depth_first else 0), rng)
+                    assert frontier.apply(expansion)
+                    stack += expansion.children
+        most_open = max(most_open, len(frontier.open))
+    assert 20 < most_open < 80 and takers == {0, 1, 2}

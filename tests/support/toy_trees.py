@@ -2,10 +2,16 @@
 
 import json
 from itertools import count
+from types import SimpleNamespace
 
 from pdstsp.frontier import Expansion, Subproblem
 
 _ids = count(1)
+
+
+def toy_certificate(bound, data):
+    """Stands in for a certificate of one file with these bytes."""
+    return SimpleNamespace(bound=bound, data=data, needs_pieces=False)
 
 
 class ToyTree:
@@ -34,7 +40,7 @@ class ToyTree:
     def assert_covered_once(self, frontier, closed=None):
         """Each leaf is closed or in an open subproblem, and not both or twice."""
         if closed is None:
-            closed = [json.loads(record)[0] for record, children in frontier.records.values() if not children]
+            closed = [json.loads(node.record)[0] for node in frontier.records.nodes() if not node.children]
         still_open = [leaf for subproblem in frontier.open.values() for leaf in range(*self.span(subproblem))]
         assert sorted(closed + still_open) == list(range(self.leaves))
         assert frontier.bound == min([frontier.cutoff, *(subproblem.bound for subproblem in frontier.open.values())])

@@ -18,8 +18,9 @@ TOY = ToyTree(300)
 
 @pytest.fixture
 def small_files(monkeypatch):
-    for name, size in {"FILE_BYTES": 1000, "SLACK_BYTES": 3000, "_REWRITTEN_BYTES": 0, "_DELETIONS": 2}.items():
+    for name, size in {"FILE_BYTES": 1000, "SLACK_BYTES": 3000, "_SNAPSHOT_SECONDS": 0, "_DELETIONS": 2}.items():
         monkeypatch.setattr(trees, name, size)
+    monkeypatch.setattr(tree_format, "PART_BYTES", 2500)
 
 
 def a_tree(records=True):
@@ -35,8 +36,8 @@ def write(out, grown, saves, steps=4, saved=lambda: None):
         writer.write_manifest(MANIFEST)
         for _ in range(saves):
             for tree in grown:
-                writer.trees.grew(tree, TOY.grow(tree.frontier, rng, steps))
-            writer.flush()
+                writer.trees.changed(tree, TOY.grow(tree.frontier, rng, steps))
+            writer.flush(briefly=True)
             saved()
 
 
@@ -48,7 +49,8 @@ def read(out, grown):
 
 def state(tree):
     frontier = tree.frontier
-    facts = frontier.bound, frontier.first_bound, frontier.expansions, frontier.shared, frontier.open, frontier.records
+    records = frontier.records and (sorted(frontier.records.nodes()), frontier.records.pieces, frontier.records.size)
+    facts = frontier.bound, frontier.first_bound, frontier.expansions, frontier.shared, frontier.open, records
     return tree.plan, tree.checksum, *facts
 
 
@@ -113,7 +115,7 @@ def test_damage_is_named_and_never_loses_a_subtree(tmp_path, monkeypatch, seed):
 
 def test_a_tree_of_another_version_is_not_used(tmp_path, monkeypatch):
     write(tmp_path, grown := [a_tree()], 2)
-    monkeypatch.setattr(tree_format, "VERSION", 2)
+    monkeypatch.setattr(tree_format, "READABLE", (3,))
     assert read(tmp_path, grown)[0] == [None]
 
 

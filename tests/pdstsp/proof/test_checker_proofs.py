@@ -225,12 +225,12 @@ def test_a_run_that_ends_early_is_not_certified_but_proves_its_bound():
     assert checked(instance, result.certificate).bound == result.lower_bound > 0
 
 
-@pytest.mark.parametrize("limit", ["pdstsp.proof.checker.MOST_HELD", "pdstsp.frontier.MOST_RECORD_BYTES"])
+@pytest.mark.parametrize("limit", ["pdstsp.proof.checker.MOST_HELD", "pdstsp.proof.pieces.MOST_WHOLE_BYTES"])
 def test_a_proof_that_outgrows_a_limit_goes_on_and_is_not_certified(monkeypatch, limit):
     monkeypatch.setattr(limit, 10)
     result = pdstsp.solve(scattered(30), certify=True, backend="scip")
     assert (result.status, result.certified, result.certificate) == ("optimal", False, None)
-    assert "too large to check" in result.notes[0]
+    assert "too large" in result.notes[0]
 
 
 def test_what_cannot_be_certified_says_so(monkeypatch):
@@ -244,4 +244,4 @@ def test_what_cannot_be_certified_says_so(monkeypatch):
     monkeypatch.setattr(checker, "MOST_BYTES", 100)
     result = pdstsp.solve(scattered(12), certify=True, backend="scip")
     assert (result.status, result.certified, result.certificate) == ("optimal", False, None)
-    assert result.notes == ["No certificate was kept. The proof is longer than the checker would read."]
+    assert result.notes[0].startswith("No certificate was kept.") and "too large" in result.notes[0]

@@ -69,7 +69,7 @@ def test_an_extension_that_can_make_no_certificate_keeps_the_earlier_one(unprove
     pool = ThreadPool(1)
     higher = (before["lower_bound"] + before["makespan"]) / 2
     pool.tamper = lambda _, message: message._replace(lower_bound=higher) if isinstance(message, Progress) else message
-    monkeypatch.setattr(certificate, "certificate", lambda *_: certificate.Certificate(1.0, b"weak"))
+    monkeypatch.setattr(certificate, "certificate", lambda *_: certificate.Certificate({"bound": 1.0}))
     stored = coordinate(tiny_campaign(unproven, "hybrid", time_limit=2.01, extend=True), out, pool)
     (row,) = rows(stored)
     assert (row["certificate"], row["certified_bound"]) == (before["certificate"], before["lower_bound"])
@@ -146,7 +146,7 @@ TINY_TIMES = {"drones": 1, "truck_times": [[0, 5e-324], [5e-324, 0]], "drone_tim
 
 
 def test_a_certificate_that_the_checker_rejects_is_neither_kept_nor_called_certified(tmp_path, monkeypatch):
-    forged = certificate.Certificate(9.0, b"not a proof")
+    forged = certificate.Certificate({"bound": 9.0}, b"not a proof")
     monkeypatch.setattr(certificate, "certificate", lambda *_: forged)
     campaign = tiny_campaign(tmp_path, "hybrid", certify=True)
     (row,) = rows(coordinate(campaign, tmp_path / "out"))
@@ -198,7 +198,7 @@ def test_a_lost_row_finds_its_certificate_when_no_time_is_left_to_prove_again(tm
     campaign = tiny_campaign(tmp_path, "exact", certify=True)
     (before,) = rows(coordinate(campaign, tmp_path / "out"))
     harm(tmp_path / "out", "cut results")
-    monkeypatch.setattr(certificate, "certificate", lambda *_: certificate.Certificate(1.0, b"weak"))
+    monkeypatch.setattr(certificate, "certificate", lambda *_: certificate.Certificate({"bound": 1.0}))
     (row,) = rows(coordinate(campaign, tmp_path / "out"))
     assert (row["certified"], row["certificate"], row["notes"]) == (True, before["certificate"], [])
 

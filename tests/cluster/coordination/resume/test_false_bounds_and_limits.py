@@ -6,6 +6,7 @@ import sys
 import pytest
 from support.campaigns import TINY, ThreadPool, coordinate, rows, tiny_campaign, write_method
 from support.stored import harm
+from support.toy_trees import toy_certificate
 from support.toy_workers import NINE, ToyPool, dying_after
 
 import pdstsp
@@ -116,7 +117,7 @@ return TWELVE
 
 
 def test_a_broken_check_does_not_keep_an_extension_from_its_row(tmp_path, monkeypatch):
-    monkeypatch.setattr("pdstsp.proof.certifying.write", lambda *_: b"a proof")
+    monkeypatch.setattr("pdstsp.proof.certifying.write", lambda *_: toy_certificate(9.0, b"a proof"))
     out = tmp_path / "out"
     coordinate(tiny_campaign(tmp_path, "exact", time_limit=2.0), out, ToyPool(1, 50))
     for _ in range(2):

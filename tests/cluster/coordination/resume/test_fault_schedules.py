@@ -9,6 +9,7 @@ import random
 from types import SimpleNamespace
 
 import pytest
+from support import toy_trees
 from support.campaigns import coordinate, rows, tiny_campaign
 from support.stored import harm
 from support.toy_workers import ToyPool
@@ -33,7 +34,7 @@ class Killed(BaseException):
 def toy_certificate(instance, plan, value, frontier):
     if frontier.records is None:
         raise Uncertifiable("Its steps were not recorded.")
-    return frontier.bound, repr(frontier.bound).encode()
+    return toy_trees.toy_certificate(frontier.bound, repr(frontier.bound).encode())
 
 
 class FaultyPool(ToyPool):

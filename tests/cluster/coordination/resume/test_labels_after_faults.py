@@ -6,6 +6,7 @@ import pytest
 from rich.console import Console
 from support.campaigns import TINY, ThreadPool, coordinate, rows, tiny_campaign, write_method
 from support.stored import harm
+from support.toy_trees import toy_certificate
 from support.toy_workers import NINE, ToyPool, dying_after
 
 from cluster.coordination import checkpoints, coordinator, faults
@@ -108,7 +109,7 @@ def test_a_failed_run_goes_on_under_a_shorter_limit_unless_it_has_used_more(tmp_
 
 
 def test_a_check_that_takes_its_machine_down_is_given_up_and_its_certificate_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr("pdstsp.proof.certifying.write", lambda *_: b"a proof")
+    monkeypatch.setattr("pdstsp.proof.certifying.write", lambda *_: toy_certificate(9.0, b"a proof"))
     pool, lost = ToyPool(1, 5), []
     send = pool.send
 
