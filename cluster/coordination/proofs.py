@@ -51,9 +51,9 @@ class Proofs:
         if counted:
             provers.active_at[slice_] = now
             self._update_scheduling(slice_.run, provers.frontier)
-        if report.asks:
-            if not self._answer(slice_, provers, now):  # it goes first, since it has the LPs of what it gave back
-                provers.waiting[slice_] = None
+        # The slice that asks goes first, since it has the LPs of what it gives back.
+        if report.asks and not self._answer(slice_, provers, now):
+            provers.waiting[slice_] = None
         self._serve(provers, now)
         return counted
 

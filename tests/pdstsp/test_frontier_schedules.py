@@ -36,7 +36,8 @@ def test_no_subtree_is_lost_or_closed_twice_whatever_dies_repeats_or_comes_late(
         if not frontier.open:
             break
     assert (
-        not frontier.open and frontier.bound == toy.cutoff and frontier.expansions == len([*frontier.records.nodes()])
+        not frontier.open and frontier.bound == toy.cutoff
+    assert frontier.expansions == len([*frontier.records.nodes()])
     )
 
 

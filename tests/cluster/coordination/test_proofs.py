@@ -174,7 +174,7 @@ def test_a_tree_without_records_and_its_bound_are_not_used_for_a_certificate(tmp
     pool, console = ToyPool(1, 200), screen()
     coordinate(campaign_of(tmp_path, certify=True), tmp_path / "out", pool, stop_after(pool, 1), console)
     assert starts_at_the_root(pool) and (orders(pool)[0].start.lower_bound, orders(pool)[0].certify) == (0, True)
-    assert "was made without --certify" in console.file.getvalue()
+    assert "was begun without --certify" in console.file.getvalue()
 
 
 @pytest.mark.slow
