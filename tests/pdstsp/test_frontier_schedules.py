@@ -35,10 +35,8 @@ def test_no_subtree_is_lost_or_closed_twice_whatever_dies_repeats_or_comes_late(
             assert bound <= (bound := frontier.bound)
         if not frontier.open:
             break
-    assert (
-        not frontier.open and frontier.bound == toy.cutoff
+    assert not frontier.open and frontier.bound == toy.cutoff
     assert frontier.expansions == len([*frontier.records.nodes()])
-    )
 
 
 def test_nothing_is_granted_twice_and_each_holder_is_sent_the_root_once():
