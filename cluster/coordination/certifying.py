@@ -5,7 +5,7 @@ from collections.abc import Callable
 from cluster.coordination.checks import Checking, CheckingFile, CheckingPieces, Job
 from cluster.coordination.runs import Run, Slice
 from cluster.store import Unreachable
-from cluster.store.pieces import RunPieces
+from cluster.store.pieces import PieceFolder
 from cluster.workers.messages import Checked
 from pdstsp.instance import Instance
 from pdstsp.proof import certifying, pieces
@@ -15,7 +15,7 @@ from pdstsp.solution import proves
 _EARLIER_CERTIFICATE = "The certificate is that of an earlier, weaker bound. "
 
 
-def queue_certificates(run: Run, instance: Instance, store: Callable[[Run], RunPieces] | None) -> None:
+def queue_certificates(run: Run, instance: Instance, store: Callable[[Run], PieceFolder] | None) -> None:
     """Give the run the certificates to try, best first: one from its tree, and then its earlier one.
     Without a store for pieces, a certificate is one file."""
     if run.certify and run.frontier is not None:
@@ -113,7 +113,7 @@ def notes(run: Run) -> list[str]:
     return []
 
 
-def _checking_tree(certificate: pieces.Certificate, store: RunPieces) -> CheckingPieces:
+def _checking_tree(certificate: pieces.Certificate, store: PieceFolder) -> CheckingPieces:
     listing = pieces.Listing(pieces.heading_for_pieces(certificate.heading, store.name), certificate.filed())
     return CheckingPieces(listing, store, rest=certificate.final_cuts(pieces.PIECE_BYTES))
 

@@ -46,7 +46,7 @@ class Checkpoints:
             fault = "does not fit the instance" if loaded else "is missing, damaged or from another release"
             return f"The saved tree of {run.key} {fault}, so its proof starts again."
         for tree in fitting:
-            if (filed := _pieces_of(tree)) and not filed <= self._pieces.of(run.key).digests():
+            if not self._pieces.of(run.key).are_intact(_pieces_of(tree)):
                 tree.frontier.records = None
         tree = max(fitting, key=_strength)
         notice = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
-from cluster.store.pieces import RunPieces
+from cluster.store.pieces import PieceFolder
 from cluster.workers.messages import Checked
 from pdstsp.proof import checker
 from pdstsp.proof.errors import Uncertifiable
@@ -58,7 +58,7 @@ class CheckingFile:
 class CheckingPieces:
     """The listing has the pieces that are stored. The `rest` are made and stored one by one, as workers become free."""
 
-    def __init__(self, listing: Listing, store: RunPieces, rest: Iterator[Cut] | None = None) -> None:
+    def __init__(self, listing: Listing, store: PieceFolder, rest: Iterator[Cut] | None = None) -> None:
         self._listing = listing
         self._store = store
         self._rest = rest

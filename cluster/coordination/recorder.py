@@ -10,7 +10,7 @@ from cluster.coordination.checkpoints import Checkpoints
 from cluster.coordination.runs import Row, Run
 from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import CampaignWriter, Unreachable
-from cluster.store.pieces import RunPieces
+from cluster.store.pieces import PieceFolder
 from cluster.store.schema import VALUE
 from cluster.workers.messages import Progress, Ready
 from pdstsp.frontier import Expansion, Frontier
@@ -36,7 +36,7 @@ class Recorder:
         self._manifest = manifest
         self._options = {label: json.dumps(dict(method.options)) for label, method in campaign.methods.items()}
         self._checkpoints = Checkpoints(campaign, writer.trees, writer.pieces)
-        self.pieces_of: Callable[[Run], RunPieces] | None = lambda run: writer.pieces.of(run.key)
+        self.pieces_of: Callable[[Run], PieceFolder] | None = lambda run: writer.pieces.of(run.key)
         """Where a run keeps the pieces of its certificate. A recorder without a store has no such place."""
         self._has_new_host = False
         self._outage_began: float | None = None
@@ -89,14 +89,13 @@ class Recorder:
         self._checkpoints.expanded(run, expansions)
 
     def earlier_certificate(self, run: Run) -> bytes | None:
-        """That of the run's earlier row, if the file is as it was written and no piece is missing. A run that goes on
-        without a row may have lost one, so its file is looked for."""
+        """That of the run's earlier row, if its files are as they were written. A run that goes on without a row may
+        have lost one, so its file is looked for."""
         if run.earlier_row is not None:
             certificate = self._writer.certificates.read(run.key, run.earlier_row["certificate"])
         else:
             certificate = self._writer.certificates.find(run.key) if run.certify and run.seconds else None
-        listed = _pieces_in(certificate)
-        return None if listed and not listed <= self._writer.pieces.of(run.key).digests() else certificate
+        return certificate if certificate and self._writer.pieces.are_there_for(certificate) else None
 
     def write_row(self, run: Run) -> Row:
         """Returns how the run ended. If it has failed, an earlier row stands, unless the run's plan refutes that."""

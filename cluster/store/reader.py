@@ -7,10 +7,10 @@ from typing import Any
 import pyarrow as pa
 
 from cluster.store.folder import Folder, StoreError, open_folder
-from cluster.store.listed_pieces import listed_pieces
 from cluster.store.lock import is_locked
 from cluster.store.manifest import MANIFEST, read_manifest
 from cluster.store.parts import DamagedPart, current_parts, read_part
+from cluster.store.pieces import has_its_pieces
 from cluster.store.run_files import certificates_in
 from cluster.store.schema import EVENTS, INSTANCES, RESULTS
 from cluster.store.trees import damaged_files
@@ -66,7 +66,7 @@ class StoredCampaign:
         if row["certified_bound"] is None:
             return False
         certificate = certificates_in(self._folder).read(run, row["certificate"])
-        return certificate is not None and listed_pieces(self._folder, certificate).are_intact(self._folder)
+        return certificate is not None and has_its_pieces(self._folder, certificate)
 
     def damaged_trees(self) -> list[str]:
         """The paths of the files in trees/ that cannot be read."""

@@ -75,6 +75,8 @@ class Trees:
         self._changes: dict[str, list[Change]] = defaultdict(list)
         self._ended: dict[str, None] = {}
         """The growing trees whose last snapshot is under way."""
+        self._unlogged: dict[str, None] = {}
+        """The trees whose latest changes only the snapshot under way will hold. This includes the ended."""
         self._log_sizes: dict[int, int] = {}
         self._number = 0
         self._tail = b""
@@ -117,8 +119,7 @@ class Trees:
         self._growing[tree.name] = tree
         self._changes[tree.name] += changes
         if len(self._changes[tree.name]) > MOST_CHANGES:
-            del self._changes[tree.name]
-            self._snapshots.begin(tree)
+            self._snapshot_in_place_of_changes(tree)
 
     def is_being_copied(self, tree: Tree) -> bool:
         """While its snapshot is under way, nothing of it may be filed."""
@@ -127,12 +128,11 @@ class Trees:
     def keep(self, tree: Tree) -> None:
         """Its run has ended unproven."""
         self._growing[tree.name] = tree
-        self._changes.pop(tree.name, None)
         self._ended[tree.name] = None
-        self._snapshots.begin(tree)
+        self._snapshot_in_place_of_changes(tree)
 
     def drop(self, name: str) -> None:
-        for held in (self._growing, self._changes, self._ended):
+        for held in (self._growing, self._changes, self._ended, self._unlogged):
             held.pop(name, None)
         self._snapshots.drop(name)
 
@@ -162,11 +162,11 @@ class Trees:
 
         for name in list(self._ended):
             self._write_part(name)
-        while self._ended and not briefly:
-            self._write_part(next(iter(self._ended)))
+        while self._unlogged and not briefly:
+            self._write_part(next(iter(self._unlogged)))
         until = time.monotonic() + _SNAPSHOT_SECONDS
         while briefly and self._snapshots.under_way:
-            self._write_part(next(iter(self._ended or self._snapshots.under_way)))
+            self._write_part(next(iter(self._unlogged or self._snapshots.under_way)))
             if time.monotonic() >= until:
                 break
 
@@ -208,9 +208,16 @@ class Trees:
             self._number += 1
             self._tail = b""
 
+    def _snapshot_in_place_of_changes(self, tree: Tree) -> None:
+        self._changes.pop(tree.name, None)
+        self._unlogged[tree.name] = None
+        self._snapshots.begin(tree)
+
     def _write_part(self, name: str) -> None:
-        is_complete = self._snapshots.write_part(name)
-        if is_complete and name in self._ended:
+        if not self._snapshots.write_part(name):
+            return
+        self._unlogged.pop(name, None)
+        if name in self._ended:
             del self._ended[name]
             del self._growing[name]
 

@@ -12,7 +12,8 @@ from typing import Any
 
 from cluster.store import StoredCampaign
 from cluster.store.folder import open_folder
-from cluster.store.listed_pieces import CERTIFICATES, ListedPieces, listed_pieces
+from cluster.store.pieces import PieceFolder
+from cluster.store.run_files import CERTIFICATES
 from cluster.store.schema import VALUE
 from cluster.verify.checkers import Checkers, Say, require_pieces, say_nothing
 from cluster.verify.rows import Row
@@ -21,6 +22,7 @@ from pdstsp.instance import Instance
 from pdstsp.methods.registry import Method
 from pdstsp.proof import checker
 from pdstsp.proof.certifying import NO_CERTIFICATE, for_checker
+from pdstsp.proof.pieces import Listing, listing_in
 from pdstsp.runs.standing import Status
 from pdstsp.solution import proves
 
@@ -101,7 +103,7 @@ class Certificates:
             if size > most_bytes:
                 break
             with suppress(checker.Rejected):
-                size += sum(listed_pieces(self._folder, self._read(row)).sizes.values())
+                size += sum(self._piece_sizes(listing_in(self._read(row))).values())
         return size > most_bytes
 
     def check(
@@ -124,22 +126,31 @@ class Certificates:
             try:
                 certificate = self._read(row)
                 times = for_checker(instance)
-                pieces = listed_pieces(self._folder, certificate)
-                _require_readable(pieces)
+                listing = listing_in(certificate)
+                names = [listing.name_of(digest) for digest in listing.digests] if listing else []
+                sizes = self._piece_sizes(listing)
+                _require_readable(names, sizes)
             except checker.Rejected as error:
                 yield _Check(row), partial(checker.require, False, str(error))
                 continue
-            all_bytes = self._all_bytes + sum(pieces.sizes.values())
-            if not pieces.names:
+            all_bytes = self._all_bytes + sum(sizes.values())
+            if listing is None or not names:
                 yield _Check(row), checkers.begin(partial(checker.check, times, io.BytesIO(certificate)), all_bytes)
                 continue
-            check = _Check(row, times, certificate, len(pieces.names))
+            check = _Check(row, times, certificate, len(names))
             read = partial(_read_piece, self._folder.location)
-            for name in pieces.names:
+            for name in names:
                 if check.is_judged:  # an earlier piece has been rejected
                     break
-                task = partial(checker.check_named_piece, times, pieces.heading, read, name)
+                task = partial(checker.check_named_piece, times, listing.heading, read, name)
                 yield check, checkers.begin(task, all_bytes)
+
+    def _piece_sizes(self, listing: Listing | None) -> dict[str, int]:
+        """Of the listed pieces that are there, by name."""
+        if listing is None:
+            return {}
+        stored = PieceFolder(self._folder, listing.folder).sizes()
+        return {listing.name_of(digest): stored[digest] for digest in listing.digests if digest in stored}
 
     def _read(self, row: Row) -> bytes:
         path = row["certificate"]
@@ -151,9 +162,9 @@ class Certificates:
             raise checker.Rejected(_MISSING) from None
 
 
-def _require_readable(pieces: ListedPieces) -> None:
-    require_pieces(pieces.names, pieces.sizes)
-    for name, size in pieces.sizes.items():
+def _require_readable(names: list[str], sizes: dict[str, int]) -> None:
+    require_pieces(names, sizes)
+    for name, size in sizes.items():
         checker.require(size < checker.MOST_PIECE_BYTES, f"{name}: the piece is too large")
 
 

@@ -10,6 +10,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from pdstsp.proof import checker, marks
@@ -211,6 +212,14 @@ class Listing(NamedTuple):
     heading: dict[str, Any]
     digests: list[str]
 
+    @property
+    def folder(self) -> str:
+        return str(self.heading["pieces"])
+
+    def name_of(self, digest: str) -> str:
+        """The piece's path from the certificate's own folder."""
+        return f"{self.folder}/{digest}.gz"
+
     def to_bytes(self) -> bytes:
         return compressed([self.heading, *(["piece", digest] for digest in self.digests)])
 
@@ -220,11 +229,11 @@ def heading_for_pieces(heading: dict[str, Any], folder: str) -> dict[str, Any]:
 
 
 def listing_in(certificate: bytes) -> Listing | None:
-    """None if the certificate lists no pieces, or cannot be read."""
+    """None if the certificate lists no pieces, or is malformed, which is for the checker to say."""
     try:
         with checker.reading(io.BytesIO(certificate)) as lines:
             heading: Any = next(lines, {})
             checker.require(heading["version"] == checker.PIECES_VERSION, "it is one file")
-            return Listing(heading, [digest for _, digest in lines])
+            return Listing(heading, [PurePosixPath(name).stem for name in checker.piece_names(heading, lines)])
     except checker.Rejected:
         return None

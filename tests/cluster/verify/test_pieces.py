@@ -10,7 +10,7 @@ from support.pieces import cut, files_of, write_pieces
 from support.reports import command, row, study_of, triangle, write_campaign
 from support.s3 import s3_bucket
 
-from cluster.store import listed_pieces, open_campaign
+from cluster.store import open_campaign
 from cluster.store.folder import open_folder
 from cluster.store.run_files import certificates_in
 from cluster.verify import checkers
@@ -144,7 +144,7 @@ def test_a_piece_that_is_too_large_is_not_read(tmp_path, capsys, monkeypatch):
 
 @pytest.mark.parametrize(("most_hashed", "expected"), [(1 << 20, [1]), (0, [1, 3])])
 def test_a_report_calls_no_run_certified_that_has_lost_a_piece(tmp_path, monkeypatch, most_hashed, expected):
-    monkeypatch.setattr(listed_pieces, "_MOST_HASHED_BYTES", most_hashed)
+    monkeypatch.setattr("cluster.store.pieces._MOST_HASHED_BYTES", most_hashed)
     _, missing, altered = campaign(tmp_path, (1, 2, 3))
     (tmp_path / missing[2]).unlink()
     (tmp_path / altered[2]).write_bytes(b"altered")

@@ -64,7 +64,7 @@ class FaultyPool(ToyPool):
         self.steps += 1
         assert self.steps < 5000, "the coordinator hangs"
         if self.is_due("kill"):
-            self._patch.setattr(CampaignWriter, "flush", lambda _: None)
+            self._patch.setattr(CampaignWriter, "flush", lambda *_: None)
             raise Killed
         for name, slice_ in list(self.slices.items()):
             if self.is_due("deaths"):
