@@ -113,7 +113,7 @@ def _rows() -> None:
 
 
 def _combs() -> None:
-    from pdstsp.proof.cuts import blossoms, combs
+    from pdstsp.proof.cuts import blossoms, combs, odd_sums
     from pdstsp.proof.lp import rows
 
     group = np.arange(2)
@@ -123,6 +123,7 @@ def _combs() -> None:
     comb = combs.new_comb(2)
     combs.tighten(point, comb, none, np.arange(0), none, 0)
     blossoms.blossoms(point, comb, group, *blossoms.shrink(point, group, 0.5, np.zeros(1, np.uint64)), none, 0)
+    odd_sums.odd_sums(np.arange(3), group, 2, ones, 1.0)
 
 
 def _lookahead() -> None:

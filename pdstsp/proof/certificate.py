@@ -17,7 +17,7 @@ from pdstsp.proof.errors import Uncertifiable
 from pdstsp.proof.lp.branching import Branching
 from pdstsp.proof.lp.grid import flight_grid, tour_grid
 from pdstsp.proof.lp.pricing import DUAL_BITS, TIME_SCALE, Pricing
-from pdstsp.proof.lp.rows import COMB, DURATION, KNAPSACK, PACKING, SMALL_SET, SUBTOUR, WORD_BYTES, Row, decode
+from pdstsp.proof.lp.rows import COMB, DURATION, KNAPSACK, PACKING, PARITY, SMALL_SET, SUBTOUR, WORD_BYTES, Row, decode
 from pdstsp.proof.lp.target import Target
 from pdstsp.proof.pieces import LEAF, Certificate, compressed
 from pdstsp.solution import Plan
@@ -175,6 +175,11 @@ def _statement(row: Row) -> _Statement:
     elif kind == COMB:
         handle, *teeth = sets
         line = ["comb", handle, [[tooth, nodes[2 * k], nodes[2 * k + 1]] for k, tooth in enumerate(teeth)]]
+    elif kind == PARITY:
+        handle, *others = sets
+        anchors = [node if coefficient else None for node, coefficient in terms[: len(others)]]
+        line = ["parity", handle, list(zip(others, anchors, strict=True)), nodes[len(others) :]]
+        in_small_sets = []  # the checker derives the same coefficients as the LP has
     elif kind == KNAPSACK:
         line = ["knapsack", terms]
     elif kind == PACKING:

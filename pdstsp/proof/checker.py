@@ -72,6 +72,8 @@ MATRIX_KEYS = {"truck_times", "drone_times"}  # one that states its times has th
 MAP_KEYS = {"metric", "truck_speed", "drone_speed", "truck_only"}  # and any other may have these
 # For each variable, its two nodes and its least and greatest value. A variable that is not listed is fixed at zero.
 Bounds = list[tuple[int, int, int, int]]
+# For each vertex, the other end and the key of each of its edges. The variable (i, j) has the key i * nodes + j.
+Edges = list[list[tuple[int, int]]]
 Tours = list[tuple[int, tuple[int, ...]]]  # each truck's length and customers, in a partial plan
 
 
@@ -222,6 +224,7 @@ class Row(NamedTuple):
     terms: list[tuple[int, int]]
     rhs: int
     duration_set: frozenset[int] | None = None  # a duration cut has only this; see `duration_coefficient`
+    is_parity: bool = False  # a parity cut reads its sets and terms in its own way; see `parity_coefficients`
 
 
 class Model:
@@ -339,6 +342,44 @@ class Model:
         require(len(teeth) % 2 == 1, "a comb has an even number of teeth")
         require(sum(map(len, teeth)) == len(frozenset().union(*teeth)), "the teeth of a comb overlap")
         return Row(1, [handle, *teeth], terms, 1 - len(teeth))
+
+    def parity(self, listed: list[Any], subtours: list[Any], capped: list[Any]) -> Row:
+        """Add up the degree equations of the handle, half of each subtour cut, and -y[i] >= -1 for each capped node.
+        Halve that sum and round its coefficients up. The left side is then whole, so the right may be rounded up."""
+        require(self.trucks == 1, "a parity cut needs a single truck")
+        sets = [self.vertex_set(listed)]
+        terms = [(whole(node, 0, self.nodes - 1), -1) for node in capped]
+        rhs = -len(terms)
+        for members, anchor in subtours:
+            cut = self.subtour(members, anchor)
+            sets += cut.sets
+            terms += [(node, coefficient // 2) for node, coefficient in cut.terms]
+            rhs += cut.rhs // 2
+        return Row(1, sets, terms, (rhs + 1) // 2, is_parity=True)
+
+    def parity_coefficients(self, row: Row, edges_at: Edges) -> Iterator[tuple[int, int]]:
+        """Each variable with its coefficient. A vertex v of the handle adds 2 y[v] - x(delta(v)) to the sum. Every
+        other set S adds y(S) - x(inside S), which by the degree equations is half of x(delta(S))."""
+        handle, *sets = row.sets
+        total: Counter[int] = Counter()
+        for node, coefficient in row.terms:
+            total[node * self.nodes + node] += coefficient
+        for vertex in handle:
+            total[vertex % self.nodes * (self.nodes + 1)] += 2
+        total.update(vertex % self.nodes * (self.nodes + 1) for members in sets for vertex in members)
+        edges = Counter(key for vertex in handle for _, key in edges_at[vertex])
+        for members in sets:
+            edges.update(key for u in members for v, key in edges_at[u] if u < v and v in members)
+        total.subtract(edges)
+        return ((key, (coefficient + 1) // 2) for key, coefficient in total.items())
+
+    def edges_at(self, bounds: Bounds) -> Edges:
+        edges: Edges = [[] for _ in self.vertices]
+        for i, j, _, _ in bounds:
+            if i != j + self.shift:  # with symmetric times a visit is no edge
+                edges[i].append((j + self.shift, i * self.nodes + j))
+                edges[j + self.shift].append((i, i * self.nodes + j))
+        return edges
 
     def knapsack(self, weighted: list[Any]) -> Row:
         """The flown customers weigh no more than the drones times the most that one drone can carry in its time."""
@@ -488,9 +529,11 @@ class Model:
             visit_costs[customer] -= price
             allowed -= price
 
-        # The rows. Each set gets a weight, and each variable the sum of its multiplied terms in duration cuts.
+        # The rows. Each set gets a weight, and each variable its multiplied terms in duration and parity cuts.
         weights: Counter[frozenset[int]] = Counter()
         durations = [0] * len(bounds)
+        parities: Counter[int] = Counter()
+        edges_at: Edges = []
         for number, multiplier in zip(row_numbers, row_multipliers, strict=True):
             row = rows[whole(number, 0, len(rows) - 1)]
             if row.duration_set is not None:
@@ -500,6 +543,12 @@ class Model:
                 continue
             multiplier = in_units(multiplier, 0)
             allowed -= multiplier * row.rhs
+            if row.is_parity:
+                edges_at = edges_at or self.edges_at(bounds)
+                for key, coefficient in self.parity_coefficients(row, edges_at):
+                    if coefficient:
+                        parities[key] += multiplier * coefficient
+                continue
             for node, coefficient in row.terms:
                 visit_costs[node] -= multiplier * coefficient
             for members in row.sets:
@@ -529,6 +578,7 @@ class Model:
             (visit_costs[i] if i == j else self.drives[i][j])
             + (twice_the_weight(sets_of[i] & sets_of[j + shift]) - potential[i] - potential[j + shift])
             + ((-duration) >> duration_bits)
+            - parities.get(i * self.nodes + j, 0)
             for (i, j, _, _), duration in zip(bounds, durations, strict=True)
         ]
         return close_or_fix(bounds, costs, allowed)
@@ -567,7 +617,7 @@ def address_of_side(parent: bytes, branching: list[Any], side: int) -> bytes:
 def follow(model: Model, lines: Iterator[Any], is_piece: bool = False) -> Joints:
     """The tree comes in preorder. A branching is followed by its lower side and then by its upper side. A node is
     closed once its bounds are None. `held` estimates the numbers that are kept on the way from the root to it."""
-    cuts = {name: getattr(model, name) for name in ("subtour", "comb", "knapsack", "packing", "duration")}
+    cuts = {name: getattr(model, name) for name in ("subtour", "comb", "parity", "knapsack", "packing", "duration")}
     kinds = ("leaf", "branch", "dual", "insertions", *cuts, *(("earlier", "elsewhere") if is_piece else ()))
     joints = Joints([], [])
     rows: list[Row] = []

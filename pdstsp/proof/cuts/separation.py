@@ -10,6 +10,7 @@ from pdstsp.proof.cuts import combs, durations
 from pdstsp.proof.cuts.blossoms import blossoms, shrink
 from pdstsp.proof.cuts.drone_cuts import knapsack_cuts, pattern_cut
 from pdstsp.proof.cuts.flows import ZERO
+from pdstsp.proof.cuts.parity import parity_cuts
 from pdstsp.proof.cuts.subtours import Point, hosts, on_nodes, violated_subtours
 from pdstsp.proof.lp import duration_rows
 from pdstsp.proof.lp.model import Model
@@ -113,6 +114,13 @@ class Separator:
             found |= knapsack_cuts(model.instance, target, values[: model.nodes])
             self._add_blossoms(point, found)
         return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
+
+    def parity_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target, present: list[Row]) -> list[Row]:
+        """These are dearer to find than combs, and have more entries."""
+        if self._model.trucks > 1:
+            return []
+        point = self.point(keys, values, target)
+        return list(self._violated(joined(parity_cuts(point, present, self._rng)), point))
 
     def subtour_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target) -> list[Row]:
         return list(self._subtours(keys, values, target, self.point(keys, values, target)))

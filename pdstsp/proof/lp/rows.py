@@ -6,7 +6,8 @@ Every cut, and every branching on more than one variable, has the form
 
 and is held as 32-bit words: the header below, then (node, coefficient) for each term, then each set's size and
 vertices. Such a row does not depend on the edges that an LP has, and as `bytes` it can be hashed, joined and stored.
-A duration cut is held in the same way, but has coefficients of its own, which the kernels here do not know.
+Parity cuts and duration cuts are held in the same way, but have coefficients of their own. Those of a parity cut are in
+`_parity_entries`. The kernels here do not know those of a duration cut.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.kernels.compiling import kernel, loop
+from pdstsp.kernels.compiling import kernel, loop, step
 
 Row = bytes
 Words = NDArray[np.int32]
@@ -27,7 +28,7 @@ WORD_BYTES = 4
 LENGTH, KIND, SIGN, RHS, TERMS, SETS, HEADER = range(7)
 """The places of the header's words: the row's length in words, its kind, its sign, its right side, and the numbers of
 its terms and of its sets. HEADER is the header's own length."""
-SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH, DURATION = range(6)
+SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH, DURATION, PARITY = range(7)
 """The kinds of row. Saved trees hold these numbers."""
 SMALL_SET = 6
 """A set of up to this size is written as 2 y(S) - 2 x(inside S). By the degree equations that is x(delta(S)), and it
@@ -48,6 +49,17 @@ class Parts(NamedTuple):
     rhs: int
     terms: Sequence[Sequence[int]] = ()
     sets: Sequence[Sequence[int]] = ()
+
+
+class _Scratch(NamedTuple):
+    """The room in which the entries of one row are listed."""
+
+    columns: Indices
+    values: Floats
+    inside: Indices
+    """Per vertex, 1 while it is in the set at hand."""
+    position: Indices
+    """Per column, its place among the entries of the parity cut at hand, plus 1, or 0 if it has none yet."""
 
 
 def encode(parts: Parts) -> Row:
@@ -110,11 +122,12 @@ def graph_of(vertices: int, tails: Ints, heads: Ints) -> Graph:
 
 
 @loop
-def _entries(
-    words: Words, start: int, graph: Graph, nodes: int, inside: Indices, columns: Indices, values: Floats
-) -> int:
+def _entries(words: Words, start: int, graph: Graph, nodes: int, scratch: _Scratch) -> int:
     """List the entries of one row, and return their number. A column may come more than once. Indices are cast to
     unsigned, which spares Numba its test for negative ones."""
+    if words[start + KIND] == PARITY:
+        return _parity_entries(words, start, graph, nodes, scratch)
+    columns, values, inside, _ = scratch
     sign = float(words[start + SIGN])
     place = start + HEADER
     count = 0
@@ -146,11 +159,52 @@ def _entries(
     return count
 
 
+@loop
+def _parity_entries(words: Words, start: int, graph: Graph, nodes: int, scratch: _Scratch) -> int:
+    """The first set is the handle. Add up the terms, 2 y(v) - x(delta(v)) for each vertex v of the handle, and
+    y(S) - x(inside S) for each other set S. Then halve each coefficient, and round it up."""
+    columns, values, inside, position = scratch
+    place = start + HEADER
+    count = 0
+    for _ in range(words[start + TERMS]):
+        count = _add_entry(scratch, count, words[place], words[place + 1])
+        place += 2
+    for number in range(words[start + SETS]):
+        members = words[place + 1 : place + 1 + words[place]]
+        is_handle = number == 0
+        for vertex in members:
+            count = _add_entry(scratch, count, vertex % nodes, 2 if is_handle else 1)
+            for arc in range(graph.first[np.uint32(vertex)], graph.first[np.uint32(vertex + 1)]):
+                if is_handle or inside[graph.neighbour[arc]]:  # an edge inside a set is met from its later end
+                    count = _add_entry(scratch, count, graph.edge[arc], -1)
+            inside[np.uint32(vertex)] = 1
+        for vertex in members:
+            inside[np.uint32(vertex)] = 0
+        place += 1 + len(members)
+    for entry in range(count):
+        position[columns[entry]] = 0
+        values[entry] = (np.int64(values[entry]) + 1) >> 1
+    return count
+
+
+@step
+def _add_entry(scratch: _Scratch, count: int, column: int, value: int) -> int:
+    """Add the value to the column's entry, which is made if there is none. Returns the number of entries."""
+    if scratch.position[np.uint32(column)] == 0:
+        scratch.columns[np.uint32(count)] = column
+        scratch.values[np.uint32(count)] = 0.0
+        count += 1
+        scratch.position[np.uint32(column)] = count
+    scratch.values[np.uint32(scratch.position[np.uint32(column)] - 1)] += value
+    return count
+
+
 @kernel
-def _scratch(graph: Graph) -> tuple[Indices, Indices, Floats]:
-    """The arrays `inside`, `columns` and `values` for `_entries`. A vertex is in two sets of a row at most."""
+def _scratch(graph: Graph) -> _Scratch:
+    """A parity cut lists a column only once. In any other row, a vertex is in two sets at most."""
     most = 2 * len(graph.edge) + 4 * len(graph.first)
-    return np.zeros(len(graph.first), np.uint32), np.empty(most, np.uint32), np.empty(most)
+    inside = np.zeros(len(graph.first), np.uint32)
+    return _Scratch(np.empty(most, np.uint32), np.empty(most), inside, np.zeros(len(graph.edge) // 2, np.uint32))
 
 
 @kernel
@@ -169,11 +223,12 @@ def starts_of(words: Words) -> Ints:
 @kernel
 def slacks(words: Words, starts: Ints, graph: Graph, nodes: int, point: Floats) -> Floats:
     """Each row's left side at the point, less its right side."""
-    inside, columns, values = _scratch(graph)
+    scratch = _scratch(graph)
+    columns, values, _, _ = scratch
     slack = np.empty(len(starts))
     for row in range(len(starts)):
         total = -float(words[starts[row] + RHS])
-        for entry in range(_entries(words, starts[row], graph, nodes, inside, columns, values)):
+        for entry in range(_entries(words, starts[row], graph, nodes, scratch)):
             total += values[entry] * point[columns[entry]]
         slack[row] = total
     return slack
@@ -182,9 +237,10 @@ def slacks(words: Words, starts: Ints, graph: Graph, nodes: int, point: Floats) 
 @kernel
 def subtract_rows(words: Words, starts: Ints, graph: Graph, nodes: int, duals: Floats, costs: Floats) -> None:
     """Subtract each row, times its dual, from the costs."""
-    inside, columns, values = _scratch(graph)
+    scratch = _scratch(graph)
+    columns, values, _, _ = scratch
     for row in range(len(starts)):
-        for entry in range(_entries(words, starts[row], graph, nodes, inside, columns, values)):
+        for entry in range(_entries(words, starts[row], graph, nodes, scratch)):
             costs[columns[entry]] -= duals[row] * values[entry]
 
 
@@ -193,12 +249,13 @@ def write_matrix(
     words: Words, starts: Ints, graph: Graph, nodes: int, ends: Words, indices: Words, data: Floats
 ) -> bool:
     """Write the rows in compressed sparse row form, from the place ends[0] on. Returns whether they fitted."""
-    inside, columns, values = _scratch(graph)
+    scratch = _scratch(graph)
+    columns, values, _, _ = scratch
     sums = np.empty(len(graph.edge) // 2)
     sums.fill(0.0)
     size = ends[0]
     for row in range(len(starts)):
-        count = _entries(words, starts[row], graph, nodes, inside, columns, values)
+        count = _entries(words, starts[row], graph, nodes, scratch)
         if size + count >= len(data):
             return False
         for entry in range(count):

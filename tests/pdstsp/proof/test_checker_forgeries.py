@@ -65,6 +65,14 @@ FORGERIES = {
     "tooth beside the handle": (*comb([], [[1, 2], 1, 2]), "lacks an anchor"),
     "one anchor twice": (*comb([], [[1], 1, 1]), "lacks an anchor"),
     "tooth that holds the tour": (*comb([1], [list(RING), 1, 2]), "whole tour"),
+    "parity of a set that need not be entered": (DRIVEN, 9, [["parity", [], [[[], None]], []], *CLOSE], "not enter"),
+    "parity with an anchor outside": (DRIVEN, 9, [["parity", [], [[[], 1], [[], 1]], []], *CLOSE], "depot's side"),
+    "parity that caps the depot of a fleet": (
+        FLEET,
+        4.5,
+        [["parity", [], [], [0, 0]], dual([-BIG, BIG, BIG, BIG], {0: 2 * BIG}), LEAF],
+        "single truck",
+    ),
     "packing of nobody": (FLOWN, 1.5, [["packing", []], *CLOSE], "do fit"),
     "flights that just pack": (
         FLOWN,
