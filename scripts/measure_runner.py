@@ -118,7 +118,7 @@ def on_ray(folder, generated):
 
         class CountingPool(RayPool):
             def send(self, worker, commands):
-                traffic["calls"] += 1
+                traffic["calls"] += worker not in self._answered  # or they go with the call that collects
                 super().send(worker, commands)
 
             def _read(self, *answer):

@@ -37,6 +37,10 @@ class _Actor(Worker):
     def collect_from_node(self) -> tuple[str, bytes]:
         return ray.get_runtime_context().get_node_id(), self.collect()
 
+    def deliver_and_collect(self, number: int, commands: bytes) -> bytes:
+        self.deliver(number, commands)
+        return self.collect()
+
 
 @dataclass
 class _Line:
@@ -46,8 +50,12 @@ class _Line:
 
 
 class RayPool:
-    """Each actor always has one `collect` call open. Answers land in one queue, so the cost per message does not
-    depend on the number of workers."""
+    """Each actor has one call open that collects its messages. Answers land in one queue, so the cost per message does
+    not depend on the number of workers.
+
+    A call costs the coordinator more than what it carries. So an actor that has answered is not called again until the
+    coordinator replies, or waits for further messages. A request and its grant then take one call, and not two.
+    """
 
     def __init__(self) -> None:
         self._class: Any = ray.remote(_Actor).options(
@@ -58,6 +66,8 @@ class RayPool:
         self._folder = os.getcwd()
         self._report: Future[str] | None = None
         self._lines: dict[str, _Line] = {}
+        self._answered: set[str] = set()
+        """The workers that have no call open."""
         self._suspects: dict[str, tuple[str, float]] = {}
         self._answers: SimpleQueue[tuple[str, bool, Any]] = SimpleQueue()
         self._leaving: list[tuple[Any, Any, float]] = []
@@ -84,16 +94,25 @@ class RayPool:
 
     def start(self) -> str:
         worker = f"w{next(self._numbers)}"
-        self._lines[worker] = _Line(self._class.remote(self._folder))
-        self._listen(worker)
+        actor = self._class.remote(self._folder)
+        self._lines[worker] = _Line(actor)
+        self._await(worker, False, actor.collect_from_node.remote())
         return worker
 
     def send(self, worker: str, commands: list[Command]) -> None:
-        if line := self._lines.get(worker):
-            line.actor.deliver.remote(line.sent, pickle.dumps(commands, protocol=5))
-            line.sent += 1
+        line = self._lines.get(worker)
+        if line is None:
+            return
+        data = pickle.dumps(commands, protocol=5)
+        if worker in self._answered:
+            self._answered.remove(worker)
+            self._await(worker, False, line.actor.deliver_and_collect.remote(line.sent, data))
+        else:
+            line.actor.deliver.remote(line.sent, data)
+        line.sent += 1
 
     def receive(self, timeout: float) -> list[tuple[str, Message]]:
+        self._listen_again()
         answers = []
         with suppress(Empty):
             answers.append(self._answers.get(timeout=timeout))
@@ -153,12 +172,17 @@ class RayPool:
         if isinstance(value, BaseException):
             self.kill(worker, _cause(value))
             return []
-        self._lines[worker].node, messages = value
-        self._listen(worker)
-        return pickle.loads(messages)
+        line = self._lines[worker]
+        if line.node is None:  # only its first answer names its node
+            line.node, value = value
+        self._answered.add(worker)
+        return pickle.loads(value)
 
-    def _listen(self, worker: str) -> None:
-        self._await(worker, False, self._lines[worker].actor.collect_from_node.remote())
+    def _listen_again(self) -> None:
+        while self._answered:
+            worker = self._answered.pop()
+            if line := self._lines.get(worker):
+                self._await(worker, False, line.actor.collect.remote())
 
     def _await(self, worker: str, probed: bool, call: Any) -> None:
         def land(future: Any) -> None:
