@@ -9,12 +9,10 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
 import pyarrow.parquet as pq
-from ray_hosts import ADDRESS, Cluster, Host, enter_sealed_network, wait_for
+from ray_hosts import ADDRESS, Cluster, Host, enter_sealed_network, kill_all, kill_command, wait_for
 
 from cluster.store import open_campaign
 from pdstsp.methods import registry
@@ -39,13 +37,12 @@ class Chaos:
         wait_for("a worker", self._keep_running)
         node = self._rng.choice([node for node in self._nodes if node.workers()] or self._nodes)
         if victim == "worker":
-            _kill(node.workers())
+            kill_all(node.workers())
         elif victim == "node":
             node.kill()
             self._nodes[self._nodes.index(node)] = self._cluster.add_node()
         elif victim == "coordinator":
-            _kill(psutil.Process(self._coordinator.pid).children())
-            self._coordinator.wait()
+            kill_command(self._coordinator)
             self.check_rows()
             self._start_coordinator()
         else:
@@ -105,12 +102,6 @@ class Chaos:
         self._events_at_start = self._event_count()
         flags = [f"--method={self._method}", f"--seeds={self._seeds}", f"--address={ADDRESS}", f"--out={self._out}"]
         self._coordinator: subprocess.Popen = self._head.start("pdstsp-cluster", "run", *INSTANCES, *flags)
-
-
-def _kill(processes: list[psutil.Process]) -> None:
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
 
 
 def main() -> None:

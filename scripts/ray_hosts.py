@@ -25,8 +25,9 @@ _OWN_PROCESSES = ["--mount", "--pid", "--fork", "--mount-proc", "--kill-child"]
 _RAY_START = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--object-store-memory=100000000"]
 
 
-def enter_sealed_network() -> Path:
-    """Start this script again inside new namespaces. Only that copy returns, with a scratch folder."""
+def enter_sealed_network(with_data: bool = False) -> Path:
+    """Start this script again inside new namespaces. Only that copy returns, with a scratch folder.
+    It is told where the published instances are only `with_data`."""
     if _FOLDER in os.environ:
         return Path(os.environ[_FOLDER])
     if missing := [tool for tool in ("unshare", "nsenter", "ip", "nft") if not shutil.which(tool)]:
@@ -36,16 +37,17 @@ def enter_sealed_network() -> Path:
         Path(folder, "env").symlink_to(sys.prefix)  # `ray start` fails if the path to Python has a space
         python = Path(folder, "env", os.path.relpath(sys.executable, sys.prefix))
         command = ["unshare", *as_root, "--net", *_OWN_PROCESSES, python, *sys.argv]
-        with subprocess.Popen(command, env=_environment(folder)) as inner:
+        with subprocess.Popen(command, env=_environment(folder, with_data)) as inner:
             try:
                 sys.exit(inner.wait())
             finally:
                 inner.kill()
 
 
-def _environment(folder: str) -> dict[str, str]:
+def _environment(folder: str, with_data: bool) -> dict[str, str]:
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}")  # with this in HOME, Ray asks no metadata address
-    kept = {name: value for name, value in os.environ.items() if not name.startswith(("RAY_", "PDSTSP_DATA"))}
+    dropped = ("RAY_",) if with_data else ("RAY_", "PDSTSP_DATA")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return kept | {
         _FOLDER: folder,
         "HOME": folder,
@@ -71,6 +73,24 @@ def wait_for(what: str, condition: Callable[[], object], seconds: float = 180) -
         if time.monotonic() > give_up:
             raise TimeoutError(f"still waiting for {what} after {seconds:g} s")
         time.sleep(0.2)
+
+
+def kill_all(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def kill_command(started: subprocess.Popen) -> None:
+    """Kill what `Host.start` has started. The process that it returned only waits for that."""
+    kill_all(psutil.Process(started.pid).children())
+    started.wait()
+
+
+def is_worker(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return "Actor" in "".join(process.cmdline()[:1])
+    return False
 
 
 def _ip(arguments: str) -> None:
@@ -115,13 +135,17 @@ class Host:
     def log(self) -> str:
         return self._log.read_text(errors="replace")
 
-    def workers(self) -> list[psutil.Process]:
+    def processes(self) -> list[psutil.Process]:
+        """All that `start` has led to, and that still run."""
         found = []
         for started in self._started:
             with suppress(psutil.Error):
-                below = psutil.Process(started.pid).children(recursive=True)
-                found += [process for process in below if "Actor" in "".join(process.cmdline()[:1])]
+                if started.poll() is None:
+                    found += psutil.Process(started.pid).children(recursive=True)
         return found
+
+    def workers(self) -> list[psutil.Process]:
+        return list(filter(is_worker, self.processes()))
 
     def cut_off(self) -> None:
         """Its processes go on, but every packet to or from it is dropped."""
