@@ -21,14 +21,12 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 from typing import NamedTuple
-from unittest.mock import patch
 
-from cluster import cli
 from cluster.store import open_campaign
 
 from .measuring import COMMAND, missed, show
+from .stand_in import run_on_pool
 from .synthetic_workers import INSTANCE, RECORD_BYTES, SyntheticPool, SyntheticTree
 
 NODES = (500_000, 5_000_000)
@@ -97,13 +95,10 @@ def coordinate(folder, nodes, last_node):
     """The whole life of a measured process."""
     folder = Path(folder)
     pool = TimedPool(nodes, last_node, folder / "measures.json")
-    sys.modules["cluster.workers.ray.pool"] = SimpleNamespace(RayPool=lambda: pool)
-    flags = f"--method=exact --backend=scip --certify --time-limit=512h --workers={WORKERS}".split()
-    try:
-        with patch("cluster.execution.campaigns.ray_session", pool.session):
-            cli.main(["run", str(folder / "tiny.json"), *flags, f"--out={folder / 'campaign'}"])
-    finally:
-        pool.save_measures()
+    flags = f"--method=exact --certify --time-limit=512h --workers={WORKERS}".split()
+    code = run_on_pool(pool, [str(folder / "tiny.json"), *flags, f"--out={folder / 'campaign'}"], pool.session)
+    pool.save_measures()
+    sys.exit(code)
 
 
 def measure_process(folder, nodes, last_node, expected_code):
