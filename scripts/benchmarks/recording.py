@@ -87,10 +87,11 @@ class Recording(LocalExchange):
 
 
 class OneSubtree:
-    """An exchange that hands out `grant` once."""
+    """An exchange that hands out `grant` once, and keeps the latest expansion."""
 
     def __init__(self):
         self.grant = None
+        self.expansion = None
 
     def take(self):
         grant = self.grant
@@ -98,6 +99,7 @@ class OneSubtree:
         return grant
 
     def report(self, expansion):
+        self.expansion = expansion
         return 0.0
 
 
@@ -106,6 +108,27 @@ class AskedForWork(Exception):
 
     def take(self):
         raise self
+
+
+def estimate_nodes(instance, plan, width, most):
+    """A rough size of the proof's tree, from a random sample of `width` nodes on each level. Each sampled node stands
+    for its share of its level. The estimate stops once it exceeds `most`."""
+    exchange = OneSubtree()
+    prover = Prover(instance, slice_of(instance, plan, _NO_LIMIT, exchange, lead=True))
+    rng = random.Random(1)
+    level = [Frontier().open[ROOT]]
+    weight = 1.0
+    nodes = 0.0
+    while level and nodes <= most:
+        nodes += weight * len(level)
+        sample = rng.sample(level, min(width, len(level)))
+        weight *= len(level) / len(sample)
+        level = []
+        for subproblem in sample:
+            exchange.grant = Grant((subproblem,), 0.0, None)
+            if prover.work():
+                level += exchange.expansion.children
+    return round(nodes)
 
 
 def record(instance, plan, seconds):
