@@ -22,15 +22,23 @@ from cluster.store import open_campaign
 from pdstsp.formats import to_json
 
 from .measuring import show
-from .recording import measure_costs, record
+from .recording import estimate_nodes, measure_costs, record
 from .stand_in import run_on_pool
 from .virtual_workers import VirtualPool
 
-LATTICES = ((7, 9, 10), (9, 9, 6))
-"""The arguments of `lattice`, from easy to hard. The first whose tree is large enough is replayed."""
+LATTICES = tuple(
+    (rows, columns, drones)
+    for rows, columns in ((9, 9), (7, 11), (9, 11), (11, 11), (11, 13))
+    for drones in (6, 7, 8, 10)
+)
+"""The arguments of `lattice`, from small to large. The first whose tree is of the right size is replayed."""
 LEAST_NODES = 20_000
-SEARCH_SECONDS = 5
-RECORD_SECONDS = 900
+MOST_EXPECTED_NODES = 70_000
+"""A tree's size varies wildly with its instance, so it is recorded only if a sample puts it between these two."""
+SAMPLE_WIDTH = 16
+SAMPLE_SECONDS = 8
+SEARCH_SECONDS = 3
+RECORD_SECONDS = 1500
 """A proof that takes more processor time than this is given up."""
 COLD_SECONDS = 10
 WORKERS = 64
@@ -49,11 +57,14 @@ def record_large_tree():
     for arguments in LATTICES:
         instance = lattice(*arguments)
         plan = pdstsp.solve(instance, "search", SEARCH_SECONDS, backend="scip").plan
+        expected = estimate_nodes(instance, plan, SAMPLE_WIDTH, SAMPLE_SECONDS)
+        print(f"{instance.name}: about {expected:,.0f} nodes, by a sample", flush=True)
+        if not LEAST_NODES <= expected <= MOST_EXPECTED_NODES:
+            continue
         tree = record(instance, plan, RECORD_SECONDS)
         if tree is not None and len(tree.seconds) >= LEAST_NODES:
             return tree
-        outcome = "is not proven in time" if tree is None else f"has only {len(tree.seconds):,} nodes"
-        print(f"{instance.name} {outcome}", flush=True)
+        print("  it is not proven in time" if tree is None else f"  it has only {len(tree.seconds):,}", flush=True)
     sys.exit(f"no instance gave a finished tree of {LEAST_NODES:,} nodes: add others to LATTICES")
 
 
