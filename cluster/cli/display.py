@@ -20,6 +20,7 @@ from cluster.planning.durations import format_duration
 from cluster.store.schema import VALUE
 from pdstsp.benchmarks import reference, reference_slack
 from pdstsp.printing import printable
+from pdstsp.runs.outlook import describe_open_run
 from pdstsp.runs.standing import Status
 from pdstsp.solution import TOLERANCE
 
@@ -102,12 +103,10 @@ class Display:
         elif now >= self._next_line:
             self._next_line = now + min(_LONGEST_PAUSE, _FIRST_PAUSE + (now - self._started) / 10)
             self._say(self._headline(scheduler, workers, now))
-            proving = (run for run in scheduler.running if _is_branching(run))
+            proving = (run for run in scheduler.running if run.outlook is not None and not run.needs_no_work)
             for run in heapq.nlargest(_PROOFS_SHOWN, proving, key=lambda run: run.seconds):
-                gap, nodes, progress = _proof_cells(run)
-                self._say(
-                    f"  {run.key}: {run.standing.value:.10g}, {gap} to bound, {nodes} open nodes, proof {progress}"
-                )
+                standing = run.standing
+                self._say(f"  {run.key}: {describe_open_run(standing.value, standing.lower_bound, run.outlook)}")
 
     def _headline(self, scheduler: Scheduler, workers: WorkerList, now: float) -> str:
         parts = [f"{self.done:,}/{self.total:,} runs", f"{self._optimal} proven"]
@@ -130,7 +129,7 @@ class Display:
         table = Table(box=None, header_style="dim", pad_edge=False)
         for heading in ("worker", "instance", "method"):
             table.add_column(heading, no_wrap=True, max_width=max(12, self._console.width // 4))
-        for heading in ("seed", "time", "makespan", "to ref.", "to bound", "open", "proof"):
+        for heading in ("seed", "time", "makespan", "to ref.", "bound", "gap", "open", "estimate"):
             table.add_column(heading, justify="right", no_wrap=True)
         placed = [worker for worker in workers.states.values() if worker.placed_at is not None]
         placed.sort(key=lambda worker: worker.name not in scheduler.batches)
@@ -161,22 +160,16 @@ class Display:
         say(self._console, text, style)
 
 
-def _is_branching(run: Run) -> bool:
-    return run.frontier is not None and run.frontier.first_bound > 0 and not run.needs_no_work
-
-
-def _proof_cells(run: Run) -> tuple[str, str, str]:
-    """The gap to the bound, the open nodes, and how much has been closed of the gap that the root left."""
-    gap = (
-        f"{max(0.0, 1 - run.standing.lower_bound / run.standing.value):.2%}"
-        if run.standing.lower_bound * run.standing.value
-        else ""
-    )
-    if run.frontier is None or not _is_branching(run):
-        return gap, "", ""
-    first = run.frontier.first_bound
-    closed = (run.standing.lower_bound - first) / (run.standing.value - first) if run.standing.value > first else 0.0
-    return gap, f"{len(run.frontier.open):,}", f"{min(0.99, max(0.0, closed)):.0%}"
+def _proof_cells(run: Run) -> list[str]:
+    """The bound, the gap to it, the open nodes, and the estimate of the workers' time that the proof still needs."""
+    value = run.standing.value
+    bound = min(run.standing.lower_bound, value)
+    if bound <= 0:
+        return []
+    cells = [f"{bound:.7g}", f"{1 - bound / value:.2%}"]
+    if run.outlook is not None and not run.needs_no_work:
+        cells += [f"{run.outlook.open_nodes:,}", run.outlook.brief]
+    return cells
 
 
 def _span(least: float, most: float) -> str:

@@ -12,6 +12,7 @@ from pdstsp.loading import describe, warning_lines
 from pdstsp.printing import printable
 from pdstsp.result import Result
 from pdstsp.runs.gaps import gap_text
+from pdstsp.runs.outlook import columns_of
 from pdstsp.runs.standing import Status
 from pdstsp.solution import vehicle_names, vehicle_times
 
@@ -23,9 +24,12 @@ def show(instance: Instance, outcome: Outcome, certificate: Path | None, *, as_j
         work = {"workers": outcome.workers, "worker_seconds": outcome.worker_seconds}
         kept = {"certificate": None if certificate is None else str(certificate)}
         reading = {"time_unit": instance.time_unit, "assumed": describe(instance), "warnings": warning_lines(instance)}
-        print(json.dumps(result.to_dict() | kept | work | _names(instance, result) | reading))
+        left = columns_of(outcome.outlook)
+        print(json.dumps(result.to_dict() | kept | work | left | _names(instance, result) | reading))
     else:
         lines = _lines(instance, outcome)
+        if outcome.outlook is not None:
+            lines.append(f"Proof: {outcome.outlook}")
         if certificate is not None:
             claim = "optimality" if result.certified else "the lower bound"
             lines.append(f"Certificate of {claim}: {printable(str(certificate))}")

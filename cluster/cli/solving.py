@@ -15,6 +15,8 @@ from pdstsp.errors import InputError
 from pdstsp.methods.faults import trace
 from pdstsp.methods.registry import Method, resolve
 from pdstsp.printing import printable
+from pdstsp.runs.estimate import outlook_of
+from pdstsp.runs.standing import Status
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.lkh import find_binary, require
 from pdstsp.solving import Task
@@ -67,7 +69,9 @@ def watch(task: Task, workers: int, backend: str, lkh: str | None) -> Outcome:
     _show(outcome.traceback)
     for notice in dict.fromkeys(engines.notices):
         print(notice, file=sys.stderr)
-    return outcome
+    if outcome.result.status != Status.FEASIBLE:  # with several workers, the watched standing may be an older one
+        return outcome
+    return outcome._replace(outlook=outlook_of(watched.standing, watched.frontier, outcome.worker_seconds))
 
 
 def _show(traceback: str) -> None:

@@ -33,6 +33,13 @@ def _note_on_certificate(notes: list[str] | None) -> str | None:
     return next((note for note in notes or () if note.startswith("No certificate was kept. ")), None)
 
 
+_OUTLOOK = (
+    _added("open_nodes", pa.int64(), since=3),  # null unless the run has a tree and is not proven
+    _added("least_seconds_left", pa.float64(), since=3),  # estimated worker-seconds; null without an estimate
+    _added("most_seconds_left", pa.float64(), since=3),  # null also if the end of the proof is not in sight
+)
+"""What is left of a proof, in a row and in a progress event."""
+
 RESULTS = pa.schema(
     [
         ("instance", pa.string()),
@@ -68,6 +75,7 @@ RESULTS = pa.schema(
         _added("gap_limit", pa.float64()),  # a fraction: the run was to end that close to its own bound
         _added("certified_bound", pa.float64(), since=3),  # what the checker has found the certificate to prove
         _added("certificate_note", pa.string(), since=3),  # the one of `notes` on why its bound has no certificate
+        *_OUTLOOK,
     ]
 )
 
@@ -80,11 +88,12 @@ EVENTS = pa.schema(
         ("seed", pa.int64()),
         ("worker", pa.string()),
         ("seconds", pa.float64()),  # worker-seconds that the run had used by then
-        ("value", pa.float64()),  # the makespan, the bound, or the seconds that the slice spent in its method
+        ("value", pa.float64()),  # the makespan, the bound, a slice's seconds, or the run's number of workers
         ("truck", pa.list_(pa.int32())),  # an improvement's plan; may be null where a better one follows
         ("drones", _ROUTES),
         ("detail", pa.string()),
         _added("trucks", _ROUTES),
+        *_OUTLOOK,
     ]
 )
 

@@ -15,7 +15,9 @@ from cluster.report.charts.drawing import Curve
 from cluster.report.charts.timeline import timeline
 from cluster.report.data.progress import (
     Improvements,
+    bounds,
     improvements,
+    mean_distance_over_time,
     mean_gap_over_time,
     mean_primal_integral,
     proven_over_time,
@@ -42,7 +44,7 @@ class Chart(NamedTuple):
     """`subject` is a suite, or a timeline's campaign. A chart that is left out has no image, and says why."""
 
     kind: str
-    """One of profile, progress, proven, integral and timeline."""
+    """One of profile, progress, bounds, proven, integral and timeline."""
     subject: str
     image: bytes = b""
     why_not: str = ""
@@ -66,9 +68,10 @@ def charts(study: Study, form: str = "svg", timeline_width: float = drawing.COLU
 def _drawings(study: Study, timeline_width: float) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     scores = Scores(study)
     found = improvements(study)
+    proven = bounds(study)
     for suite, methods in by_suite_and_method(study).items():
-        plots = Plots(study, methods, scores, found)
-        for plot in (plots.profile, plots.progress, plots.proven, plots.integral):
+        plots = Plots(study, methods, scores, found, proven)
+        for plot in (plots.profile, plots.progress, plots.bounds, plots.proven, plots.integral):
             yield plot.__name__, suite, plot
     for source in study.sources:
         yield "timeline", source.name, partial(_timeline, source, study, timeline_width)
@@ -84,10 +87,13 @@ def _timeline(source: Source, study: Study, width: float) -> Figure:
 class Plots:
     """Each chart of one suite, from the runs of each of its methods. Of very many methods, only the best are shown."""
 
-    def __init__(self, study: Study, methods: dict[str, list[Run]], scores: Scores, found: Improvements) -> None:
+    def __init__(
+        self, study: Study, methods: dict[str, list[Run]], scores: Scores, found: Improvements, bounds: Improvements
+    ) -> None:
         self._study = study
         self._scores = scores
         self._found = found
+        self._bounds = bounds
         self._methods = methods
         self._looks = {method: look for look, method in enumerate(study.methods)}
         self._legend_title = ""
@@ -132,6 +138,23 @@ class Plots:
         drawing.gap_axis(axes.yaxis, low, high)
         against = ",\nelse ".join(self._scores.against(all_runs(usable)))
         axes.set_ylabel(f"mean gap % to {against}")
+        return self._drawn(figure, axes, curves)
+
+    def bounds(self) -> Figure:
+        usable = {method: own for method, runs in self._methods.items() if (own := self._with_a_bound(runs))}
+        if not usable:
+            raise _NothingToShow("no run has a lower bound")
+        if all(len(self._bounds[run]) == 1 for run in all_runs(usable)):
+            raise _NothingToShow("the log has only the last bound of each run")
+        pairs = [self._plan_and_bound_of(method, runs) for method, runs in usable.items()]
+        curves = [curve for pair in pairs for curve in pair]
+        figure, axes = drawing.new_axes()
+        first = min(curve.x[0] for curve in curves)
+        drawing.time_axis(axes, first, _limit(self._runs), max(curve.x[-1] for curve in curves))
+        drawing.gap_axis(axes.yaxis, min(curve.y[0] for curve in curves), max(curve.y[0] for curve in curves))
+        axes.set_ylabel("mean % from the best plan found:\nbound below, plan above")
+        for plan, bound in pairs:
+            axes.fill_between(plan.x, bound.y, plan.y, step="post", color=drawing.colour(plan.look), alpha=0.08, lw=0)
         return self._drawn(figure, axes, curves)
 
     def proven(self) -> Figure:
@@ -212,6 +235,18 @@ class Plots:
         part = f"only {len(runs)} of {len(planned)} runs" if len(runs) < len(planned) else ""
         return self._curve(method, times, gaps, part, Column("gap", "", GAP).show({"gap": gaps[-1]}))
 
+    def _plan_and_bound_of(self, method: str, runs: list[Run]) -> tuple[Curve, Curve]:
+        """They begin when every run has both, and share one entry in the legend."""
+        planned = self._methods[method]
+        first = max(steps[run][0][0] for run in runs for steps in (self._found, self._bounds))
+        last = max(self._end_of_runs(_limit(planned)), *(self._bounds[run][-1][0] for run in runs))
+        times = np.geomspace(min(max(first, 1e-9), last), last, _SAMPLES).clip(first, last)
+        plans = mean_distance_over_time(runs, self._found, np.minimum, self._study, times)
+        lower_bounds = mean_distance_over_time(runs, self._bounds, np.maximum, self._study, times)
+        part = f"only {len(runs)} of {len(planned)} runs" if len(runs) < len(planned) else ""
+        plan = self._curve(method, times, plans, part)
+        return plan, plan._replace(label="", y=lower_bounds)
+
     def _end_of_runs(self, limit: float) -> float:
         """The limit, or the last plan of the methods that had this limit, if that came later.
 
@@ -232,6 +267,9 @@ class Plots:
 
     def _with_a_gap(self, runs: list[Run]) -> list[Run]:
         return [run for run in runs if run in self._found and self._scores.baselines[run.subject]]
+
+    def _with_a_bound(self, runs: list[Run]) -> list[Run]:
+        return [run for run in runs if run in self._bounds and self._study.best_runs[run.subject].value]
 
     def _best_known(self, run: Run) -> float:
         values = (self._scores.baselines[run.subject], self._study.best_runs[run.subject].value)

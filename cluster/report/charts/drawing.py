@@ -48,7 +48,8 @@ _NO_DATES: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None
 
 
 class Curve(NamedTuple):
-    """`y[i]` holds from `x[i]` on. A method has the same `look`, a number from 0, in every chart."""
+    """`y[i]` holds from `x[i]` on. A method has the same `look`, a number from 0, in every chart.
+    A curve with an empty label has no entry in the legend."""
 
     label: str
     look: int
@@ -76,7 +77,7 @@ def draw_curves(
     scale = axes.xaxis.get_transform()
     left, right = scale.transform(np.array(axes.get_xlim()))
     keys = []
-    for place, (_, look, x, y) in enumerate(curves):
+    for place, (label, look, x, y) in enumerate(curves):
         line: dict[str, Any] = {"color": colour(look), "linestyle": _DASHES[look % len(_DASHES)], "linewidth": 1.1}
         marker: dict[str, Any] = {"marker": _MARKERS[look % len(_MARKERS)], "markersize": 4, "markerfacecolor": "white"}
         axes.plot(x, y, drawstyle="steps-post" if steps else "default", **line)
@@ -85,8 +86,9 @@ def draw_curves(
         at = np.append(at[(at >= x[0]) & (at < x[-1])], x[-1])
         heights = y[np.searchsorted(x, at, side="right") - 1] if steps else np.interp(at, x, y)
         axes.plot(at, heights, linestyle="none", color=colour(look), markeredgewidth=0.8, clip_on=False, **marker)
-        keys.append(Line2D([], [], markeredgewidth=0.8, **line, **marker))
-    add_legend(figure, keys, [curve.label for curve in curves], legend_title)
+        if label:
+            keys.append(Line2D([], [], markeredgewidth=0.8, **line, **marker))
+    add_legend(figure, keys, [curve.label for curve in curves if curve.label], legend_title)
 
 
 def add_legend(figure: Figure, keys: Sequence[Artist], labels: Sequence[str], title: str = "") -> None:

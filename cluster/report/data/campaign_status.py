@@ -5,11 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
+from cluster.coordination.recorder import BACKEND
+from cluster.coordination.reports import LONGEST_PAUSE
 from cluster.coordination.scheduler import latest_end
 from cluster.planning.campaign import RunKey
+from cluster.report.data.open_runs import EVENT_COLUMNS, begun_runs, unproven_runs
 from cluster.report.data.pooling import time_limits
 from cluster.store import StoredCampaign
 from cluster.store.schema import RUN_KEY
@@ -18,8 +20,10 @@ from cluster.verify.rows import Row
 from pdstsp.runs.standing import Status
 
 _SHOWN = 10
-"""So many failed or begun runs are listed, and the rest are counted."""
-_RECENT = timedelta(seconds=30)
+"""So many failed runs are listed, and the rest are counted."""
+_OPEN_SHOWN = 100
+"""Likewise for the runs that have begun, and for those that have ended unproven."""
+_RECENT = timedelta(seconds=LONGEST_PAUSE + 10)
 """A worker that has logged an event this lately is taken to be at work."""
 _TO_DO = "to do"
 """The heading for the planned runs that have no final row."""
@@ -37,7 +41,8 @@ class CampaignStatus:
         self._unpassed = sum(bool(row["certified"]) for row in rows) - len(self._certified)
         self._limits = time_limits(campaign.manifest)
         self._rows = {RunKey.of(row): row for row in rows if self._is_final(row)}
-        self._events = campaign.events([*RUN_KEY, "time", "kind", "worker", "seconds", "value"])
+        self._rows_to_extend = {RunKey.of(row): row for row in rows if not self._is_final(row)}
+        self._events = campaign.events([*EVENT_COLUMNS, "time", "worker"])
         self._to_do = [key for key in self._planned if key not in self._rows]
         self._failed = [row for row in rows if row["status"] == Status.FAILED]
 
@@ -52,7 +57,8 @@ class CampaignStatus:
         yield ""
         yield from self._counts()
         yield ""
-        yield from _some([f"failed: {RunKey.of(row)}: {row['error']}" for row in self._failed])
+        yield from _some([f"failed: {RunKey.of(row)}: {row['error']}" for row in self._failed], _SHOWN)
+        yield from _some([f"unproven: {run}" for run in unproven_runs(self._rows.values())], _OPEN_SHOWN)
         if self._to_do:
             yield from self._unfinished()
         if self._events.num_rows:
@@ -87,30 +93,24 @@ class CampaignStatus:
             yield method.ljust(width) + "".join(f"{count[outcome]:>10}" for outcome in outcomes)
 
     def _unfinished(self) -> Iterator[str]:
-        used = _latest(self._events, "seconds")
-        best = _latest(self._of_kind("improvement"), "value")
         limits = self._limits
-        begun = [key for key in self._to_do if key in best]
-        yield from _some(
-            [f"begun: {key}: best {best[key]:.10g} after {used[key]:.1f} of {limits[key]:g} s" for key in begun]
-        )
+        begun = begun_runs(self._events, self._to_do, self._rows_to_extend)
+        lines = [f"begun: {run}, after {run.seconds:.1f} of {limits[run.key]:g} s" for run in begun]
+        yield from _some(lines, _OPEN_SHOWN)
+        used = {run.key: run.seconds for run in begun}
         left = [max(0.0, limits[key] - used.get(key, 0.0)) for key in self._to_do]
         yield f"work left: at most {_span(sum(left))} for one worker"
         if self._live and (workers := self._recent_workers()):
             most = max(left) if len(left) <= workers else latest_end([], left, workers)
             yield f"workers heard from lately: {workers}; with them, at most about {_span(most)} to go"
 
-    def _of_kind(self, kind: str) -> pa.Table:
-        return self._events.filter(pc.field("kind") == kind)
-
     def _recent_workers(self) -> int:
+        """Not every worker of a run gets to log an event, but a progress event says how many there are."""
         recent = self._events.filter(pc.field("time") >= datetime.now(UTC) - _RECENT)
-        return int(pc.count_distinct(recent["worker"]).as_py())
-
-
-def _latest(events: pa.Table, column: str) -> dict[RunKey, float]:
-    grouped = events.group_by(list(RUN_KEY), use_threads=False).aggregate([(column, "last")])
-    return {RunKey.of(row): row[f"{column}_last"] or 0.0 for row in grouped.to_pylist()}
+        progress = recent.filter(pc.starts_with(pc.field("detail"), BACKEND) & (pc.field("kind") == "progress"))
+        counts = {RunKey.of(event): event["value"] or 0 for event in progress.select([*RUN_KEY, "value"]).to_pylist()}
+        counted = sum(count for key, count in counts.items() if key not in self._rows)
+        return int(max(counted, pc.count_distinct(recent["worker"]).as_py()))
 
 
 def _span(seconds: float) -> str:
@@ -119,7 +119,7 @@ def _span(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def _some(lines: list[str]) -> Iterator[str]:
-    yield from lines[:_SHOWN]
-    if len(lines) > _SHOWN:
-        yield f"... and {len(lines) - _SHOWN} more"
+def _some(lines: list[str], most: int) -> Iterator[str]:
+    yield from lines[:most]
+    if len(lines) > most:
+        yield f"... and {len(lines) - most} more"

@@ -1,4 +1,4 @@
-"""What the event log says: how the gaps fell and the proofs came over time, and when each worker was busy."""
+"""What the event log says: how plans, bounds and proofs came over time, and when each worker was busy."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ class Slice(NamedTuple):
 
 def improvements(study: Study) -> Improvements:
     """For each run with a plan: (worker-seconds, value) of its incumbents in order, the final one last."""
-    logged = {source: _last_attempts(source) for source in study.sources}
+    logged = {source: _last_attempts(source, "improvement") for source in study.sources}
     found = {}
     for run in study.runs:
         if run.value is not None:
@@ -43,26 +43,57 @@ def improvements(study: Study) -> Improvements:
     return found
 
 
-def _last_attempts(source: Source) -> dict[RunKey, list[tuple[float, float]]]:
-    """The improvements that each run's result rests on. They go on through extensions and sound failures, but a run
-    that began anew owes nothing to its earlier plans."""
+def bounds(study: Study) -> Improvements:
+    """For each run with a lower bound: (worker-seconds, bound) as it rose, the final one last."""
+    logged = {source: _last_attempts(source, "bound") for source in study.sources}
+    found = {}
+    for run in study.runs:
+        if run.lower_bound:
+            end = run.seconds or 0.0
+            steps = logged[run.source].get(run.key, [])
+            found[run] = [
+                *sorted(step for step in steps if step[0] < end and step[1] <= run.lower_bound),
+                (end, run.lower_bound),
+            ]
+    return found
+
+
+def _last_attempts(source: Source, wanted: str) -> dict[RunKey, list[tuple[float, float]]]:
+    """The events of the wanted kind, improvement or bound, that each run's result rests on. They go on through
+    extensions and sound failures, but a run that began anew owes nothing to its earlier findings."""
     columns = [*RUN_KEY, "seconds", "value", "kind"]
-    wanted = pc.field("kind").isin(["improvement", "failure"]) | (pc.field("detail") == ENDED)
-    events = source.campaign.events([*columns, "detail"]).filter(wanted).select(columns)
+    matters = pc.field("kind").isin([wanted, "improvement", "failure"]) | (pc.field("detail") == ENDED)
+    events = source.campaign.events([*columns, "detail"]).filter(matters).select(columns)
     steps: dict[RunKey, list[tuple[float, float]]] = defaultdict(list)
+    latest_values: dict[RunKey, float] = {}
     has_failed = set()
     for name, label, seed, seconds, value, kind in zip(*events.to_pydict().values(), strict=True):
         key = RunKey(name, label, seed)
         if kind == "improvement":
-            if steps[key] and value > steps[key][-1][1]:  # only a run that has begun anew gets worse
+            if value > latest_values.get(key, np.inf):  # only a run that has begun anew gets worse
                 steps[key].clear()
-            steps[key].append((seconds, value))
+            latest_values[key] = value
             has_failed.discard(key)
         elif kind == "failure":
             has_failed.add(key)
-        elif key in has_failed and value is None:  # the attempt has ended, and its findings were not kept
+        elif kind == "progress" and key in has_failed and value is None:  # the attempt's findings were not kept
             steps[key].clear()
+        if kind == wanted:
+            steps[key].append((seconds, value))
     return steps
+
+
+def mean_distance_over_time(
+    runs: Sequence[Run], steps: Improvements, best_so_far: np.ufunc, study: Study, times: Floats
+) -> Floats:
+    """How far the runs' plans lie above the best plan in the report, or their bounds below it, in percent.
+    `best_so_far` is np.minimum for plans and np.maximum for bounds. Every run must have a step by the first time."""
+    total = np.zeros(len(times))
+    for run, weight in weights(runs).items():
+        seconds, values = np.array(steps[run]).T
+        distances = 100 * (best_so_far.accumulate(values) / study.best_runs[run.subject].value - 1)
+        total += weight * distances[np.searchsorted(seconds, times, side="right") - 1]
+    return total
 
 
 def mean_gap_over_time(runs: Sequence[Run], found: Improvements, scores: Scores, times: Floats) -> Floats:

@@ -8,6 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from cluster.report.data.open_runs import unproven_runs
 from cluster.report.data.study import read_study
 from cluster.report.tables.findings import Finding, Level, head
 from cluster.report.tables.ranking import ranking_table
@@ -22,6 +23,8 @@ _STYLES = {Level.ERROR: "bold red", Level.WARNING: "bold yellow", Level.RECORD: 
 """The style of a finding's headline."""
 _DETAILS_SHOWN = {Level.ERROR: 20, Level.WARNING: 5, Level.RECORD: 20, Level.FACT: 0}
 """So many details of a finding are listed, and the rest are counted."""
+_UNPROVEN_SHOWN = 20
+"""So many unproven runs are listed at the end of a campaign. `status` lists more."""
 _GUTTER = 2
 """The number of spaces between two columns."""
 _LONG_HEADING = 12
@@ -33,9 +36,14 @@ _FOR_BOLD = "<"
 
 
 def print_summary(campaign: "StoredCampaign", console: Console) -> None:
-    """The closing tables of a campaign, after whatever went wrong and what ran."""
+    """The closing tables of a campaign, after whatever went wrong and what ran, and then its unproven runs."""
     study = read_study([campaign])
     print_report(head(study), [table for table in (suite_table(study), ranking_table(study)) if table.rows], console)
+    (source,) = study.sources
+    if unproven := unproven_runs(source.rows.values()):
+        console.print()
+        headline = f"Unproven runs, to which --extend can give more time: {len(unproven)}"
+        print_findings([Finding(Level.FACT, headline, tuple(map(str, unproven)), _UNPROVEN_SHOWN)], console)
 
 
 def print_report(found: Sequence[Finding], tables: Sequence[Table], console: Console) -> None:

@@ -10,7 +10,7 @@ from support.reports import AWKWARD, command, event, row, study_of, write_campai
 from cluster.report.charts import drawing
 from cluster.report.charts.charts import Plots, charts
 from cluster.report.charts.timeline import timeline
-from cluster.report.data.progress import improvements, slices
+from cluster.report.data.progress import bounds, improvements, slices
 from cluster.report.data.scores import Scores, grouped
 from cluster.report.tables.ranking import ranking_table
 
@@ -21,7 +21,7 @@ PROVEN = {"status": "optimal", "lower_bound": 100.0}
 def plot(kind, folder):
     study = study_of(folder)
     methods = grouped(study.runs, lambda run: run.method)
-    return getattr(Plots(study, methods, Scores(study), improvements(study)), kind)()
+    return getattr(Plots(study, methods, Scores(study), improvements(study), bounds(study)), kind)()
 
 
 def legend(figure):
@@ -53,6 +53,7 @@ def test_what_says_nothing_is_left_out_with_the_reason(tmp_path, capsys):
     assert notices.splitlines() == [
         "Left out profile-tsplib.png: it needs two methods",
         "Left out progress-tsplib.png: the gap never changes",
+        "Left out bounds-tsplib.png: no run has a lower bound",
         "Left out proven-tsplib.png: no run ended with a proof; the file there is from an earlier report",
         f"Wrote {tmp_path / 'integral-tsplib.png'}",
         "Left out timeline-out.png: it needs two workers",
