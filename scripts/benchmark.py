@@ -11,12 +11,16 @@ import time
 from pathlib import Path
 
 from benchmarks import proofs, search, standard
+from benchmarks.estimate import estimate
 from benchmarks.long_tree import long_tree
 from benchmarks.measuring import missed
 
 from pdstsp.methods import registry
 
-STEPS = {step.__name__.replace("_", "-"): step for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS, long_tree)}
+STEPS = {
+    step.__name__.replace("_", "-"): step
+    for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS, long_tree, estimate)
+}
 
 
 def main():

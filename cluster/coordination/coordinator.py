@@ -114,8 +114,8 @@ class Coordinator:
         until = time.monotonic() + STOP_SECONDS
         while self._scheduler.slices and time.monotonic() < until:
             self._take_in_messages()
-        self._reports.pass_on_bounds(self._now)
         for run in (*self._scheduler.running, *self._scheduler.queue):
+            self._reports.log_bound(run, self._now)
             self._recorder.save_output(run)
         self._recorder.flush()
 

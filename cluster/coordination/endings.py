@@ -138,7 +138,7 @@ class Endings:
     def _finish(self, run: Run, worker: str, now: float) -> None:
         """Write the run's row, unless its certificate has yet to be checked."""
         if not run.method_has_ended:
-            self._reports.pass_on_bound(run, now)
+            self._reports.log_bound(run, now)
             run.conclude()
             if not run.has_failed:
                 certifying.queue_certificates(run, self._instances[run], self._recorder.pieces_of)

@@ -16,6 +16,8 @@ from cluster.workers.messages import Progress, Ready
 from pdstsp.frontier import Expansion, Frontier
 from pdstsp.proof.pieces import listing_in
 from pdstsp.result import routes_of
+from pdstsp.runs.estimate import outlook_of
+from pdstsp.runs.outlook import columns_of
 from pdstsp.solution import proves, refutes
 
 ENDED = "run ended"
@@ -51,7 +53,9 @@ class Recorder:
             self.event("improvement", run, worker, seconds=best.seconds, value=best.value, **routes_of(best.plan))
 
     def progress(self, run: Run, worker: str) -> None:
-        self.event("progress", run, worker, detail=BACKEND + run.backend)
+        self.event(
+            "progress", run, worker, value=len(run.slices), detail=BACKEND + run.backend, **columns_of(run.outlook)
+        )
 
     def record_conditions(self, run: Run, worker: str, report: Progress) -> None:
         """Keep a slice's engines, notes and output. What a resume needs of them becomes an event."""
@@ -208,6 +212,7 @@ class Recorder:
             "machine": "+".join(sorted(run.machines)) or None,
             "slices": run.slices_ended,
             "finished_at": datetime.now(UTC),
+            **columns_of(outlook_of(run.standing, run.frontier, run.seconds)),
         }
 
 

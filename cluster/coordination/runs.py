@@ -13,6 +13,7 @@ from pdstsp.frontier import Frontier
 from pdstsp.instance import Instance
 from pdstsp.result import Result, result_of
 from pdstsp.runs.notes import Notes
+from pdstsp.runs.outlook import Outlook
 from pdstsp.runs.standing import Incumbent, Standing, Status
 from pdstsp.solution import Plan, proves
 
@@ -46,6 +47,8 @@ class Run:
     """What it had found before it had to begin again. Its workers are not told, but its row is never worse."""
     frontier: Frontier | None = None
     """From its first slice until its row."""
+    outlook: Outlook | None = None
+    """What was left of its proof when its progress was last logged."""
     saved_trees: list[str] = field(default_factory=list)
     """The names under which the store may hold a tree of this run."""
     warnings: set[str] = field(default_factory=set)
@@ -74,6 +77,7 @@ class Run:
     """What its method has printed under this coordinator, if anything."""
     logged_at: float = -math.inf
     bound_told_at: float = -math.inf
+    bound_logged_at: float = -math.inf
 
     # Its row and its certificate.
     earlier_row: Row | None = None

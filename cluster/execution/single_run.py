@@ -21,6 +21,7 @@ def run_here(task: Task, engines: Engines, watched: Watched) -> Outcome | None:
     watched.activity = "Solving"
     watched.standing = run.standing
     watched.frontier = run.frontier
+    watched.worker_seconds = lambda: engines.clock.elapsed()  # the engines get a new clock when the run begins
 
     traceback = ""
     has_ended = False

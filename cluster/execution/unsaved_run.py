@@ -92,6 +92,7 @@ class _Watcher:
             self._watched.activity = "Starting the workers"
         self._watched.standing = self._run.standing
         self._watched.frontier = self._run.frontier
+        self._watched.worker_seconds = lambda: self._run.seconds
 
 
 @dataclass

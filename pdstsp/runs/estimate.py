@@ -26,8 +26,10 @@ _LARGEST_SHARE = 0.8
 """The open share of the gap counts as no larger, since the formula has no limit as that nears 1."""
 _EXPANSIONS_PER_OPEN = 0.5
 """Each open node adds so many expansions, however small its gap."""
-_UNSEEN = 0.3
-"""This share of the time used is added, since the last of a gap is harder to close than its size suggests."""
+_TAIL_PER_SHARE = 2
+"""The last of a gap is harder than its size suggests, so this multiple of its share of the time used is added."""
+_LONGEST_TAIL = 0.3
+"""That adds no more than this share of the time used."""
 _BELOW = 1 / 3
 """The range begins at this multiple of the estimate."""
 _ABOVE = 3.3
@@ -68,7 +70,9 @@ def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) ->
 def _multiple_of_time_used(open_share: float, open_nodes: int, expansions: int) -> float:
     growth_so_far = 1 + expansions / _START_EXPANSIONS
     growth_to_come: float = growth_so_far ** (open_share / (1 - open_share))
-    return growth_to_come - 1 + _EXPANSIONS_PER_OPEN * open_nodes / expansions + _UNSEEN
+    for_open_nodes = _EXPANSIONS_PER_OPEN * open_nodes / expansions
+    tail = min(_TAIL_PER_SHARE * open_share, _LONGEST_TAIL)
+    return growth_to_come - 1 + for_open_nodes + tail
 
 
 def _sample(frontier: Frontier) -> list[Subproblem]:

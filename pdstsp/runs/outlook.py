@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
         if self.least_seconds_left is None:
             return f"{nodes}, no estimate yet"
         amount, unit = self._time_left(self.least_seconds_left, between=" to ", above="more than ")
-        return f"{nodes}, an estimated {amount} worker-{unit} left"
+        return f"{nodes}, probably {amount} worker-{unit} left"
 
     @property
     def brief(self) -> str:

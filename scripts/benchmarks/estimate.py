@@ -20,7 +20,8 @@ from pdstsp.solving import LocalRun, Task
 
 from .measuring import show
 
-CANDIDATES = ()
+INSTANCES = ("rat575-80-3-1-1", "gr120-t3-d6", "rat575-20-2-1-1", "eil101-t2-d4", "gr120-t2-d6")
+CANDIDATES = [(name, seed) for seed in range(1, 5) for name in INSTANCES]
 """Instances and seeds, which are tried in this order until there are enough long proofs."""
 PROOFS = 10
 LEAST_SECONDS = 20
@@ -117,6 +118,3 @@ def estimate(out):
         show(f"  {when} of the way: true time in the range", sum(run.is_in_range(share) for run in proofs))
         show("    with a range at all", sum(has_range(run.at(share)) for run in proofs))
     show(f"  hopeless runs with a range, of {len(hopeless)}", sum(has_range(run.at(1)) for run in hopeless), most=0)
-
-
-STEPS = (estimate,)

@@ -52,7 +52,7 @@ def begun_runs(events: pa.Table, keys: Iterable[RunKey], rows: dict[RunKey, Row]
     outlooks = dict(_latest_outlooks(events))
     runs = []
     for key in keys:
-        if key in rows:
+        if key in rows and rows[key][VALUE] is not None:
             earlier = _from_row(rows[key])
         elif key in values:
             earlier = OpenRun(key, value=math.inf, lower_bound=0.0, outlook=None, seconds=0.0)

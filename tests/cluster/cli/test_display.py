@@ -12,7 +12,7 @@ from cluster.coordination.worker_list import PLACEMENT_SECONDS, WorkerList
 from cluster.planning.campaign import RunKey
 from cluster.workers.messages import Ready, Setup
 from pdstsp import Plan
-from pdstsp.frontier import Expansion, Frontier, Subproblem
+from pdstsp.runs.outlook import Outlook
 from pdstsp.runs.standing import Incumbent, Standing
 
 
@@ -76,13 +76,29 @@ def test_a_few_very_quick_runs_set_no_lower_end():
     assert "at most 9m00s left" in screen.at(100)
 
 
-def test_a_proof_is_shown_with_its_gap_its_open_nodes_and_its_progress():
-    screen = Screen()
+def proving(screen):
     screen.at(0)
     screen.add_worker()
     run = screen.scheduler.dispatch(["0"], 0).started[0].run
-    run.frontier = Frontier()
     run.standing = Standing(Incumbent(Plan([1]), 100.0), lower_bound=99.0)
+    return run
+
+
+def test_a_proof_is_shown_with_its_plan_its_bound_its_open_nodes_and_its_estimate():
+    screen = Screen()
+    run = proving(screen)
     assert "open nodes" not in screen.at(100)
-    run.frontier.apply(Expansion(0, (Subproblem(1, 96.0, 0, b""), Subproblem(2, 97.0, 0, b"")), 100.0))
-    assert "i, m, seed 0: 100, 1.00% to bound, 2 open nodes, proof 75%" in screen.at(200)
+    run.outlook = Outlook(2)
+    assert "i, m, seed 0: best 100, lower bound 99, gap 1%, 2 open nodes, no estimate yet" in screen.at(200)
+    run.outlook = Outlook(1200, 3600, 36000)
+    assert "1,200 open nodes, probably 1 to 10 worker-hours left" in screen.at(300)
+
+
+def test_the_table_on_a_terminal_has_the_same():
+    screen = Screen()
+    proving(screen).outlook = Outlook(1200, 3600, 36000)
+    console = Console(file=io.StringIO(), force_terminal=True, width=120, color_system=None, _environ={"TERM": "xterm"})
+    campaign = SimpleNamespace(entries={"i": SimpleNamespace(published=False)})
+    with Display(campaign, console, 0, 10) as display:
+        display.refresh(screen.scheduler, screen.worker_list, 1.0)
+    assert "100 99 1.00% 1,200 1-10h" in " ".join(console.file.getvalue().split())

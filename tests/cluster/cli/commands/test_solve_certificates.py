@@ -103,7 +103,7 @@ def test_ctrl_c_in_the_middle_of_a_branching_keeps_a_sound_certificate(capsys, t
     assert checked(instance, result["certificate"]).bound == result["lower_bound"] > 0.9 * result["makespan"]
 
 
-def test_progress_shows_the_gap_the_open_nodes_and_how_far_the_proof_has_come():
+def test_progress_shows_the_gap_the_open_nodes_and_that_there_is_no_estimate_yet():
     frontier = Frontier()
     frontier.apply(Expansion(ROOT, (Subproblem(1, 80, 80, b""), Subproblem(2, 85, 85, b"")), 100))
     frontier.apply(Expansion(1, (Subproblem(3, 90, 90, b""), Subproblem(4, 90, 90, b"")), 100))
@@ -112,4 +112,4 @@ def test_progress_shows_the_gap_the_open_nodes_and_how_far_the_proof_has_come():
     console.print(ProofProgress(Watched("Solving", standing, frontier)))
     text = console.export_text()
     assert "best 100, lower bound 85, gap 15%" in text
-    assert "3 open nodes, 2 done, 25% of the root's gap closed" in text
+    assert "Proof: 3 open nodes, no estimate yet" in text

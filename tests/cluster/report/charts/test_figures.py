@@ -168,3 +168,14 @@ def test_of_very_many_methods_a_chart_shows_the_best_and_says_so(tmp_path):
     assert figure.legends[0].get_title().get_text() == "The best 12 of 30 methods, by mean gap"
     study = study_of(out)
     assert legend(timeline(slices(study.sources[0], study), study, 5)) == ["30 variants of search"]
+
+
+def test_the_bound_is_charted_beside_the_plan(tmp_path):
+    run = row("x", lower_bound=99.0, seconds=4.0)
+    log = [event("improvement", run, 0.5, 120.0), event("bound", run, 0.5, 50.0), event("bound", run, 2, 90.0)]
+    figure = plot("bounds", write_campaign(tmp_path, [run, row("x", "heuristic")], events=log))
+    plan, bound = (line for line in figure.axes[0].lines if line.get_drawstyle() == "steps-post")
+    at = plan.get_xdata().searchsorted([0.7, 1.5, 3, 4.5])
+    assert list(plan.get_ydata()[at]) == pytest.approx([20, 0, 0, 0])
+    assert list(bound.get_ydata()[at]) == pytest.approx([-50, -50, -10, -1])
+    assert legend(figure) == ["a"]

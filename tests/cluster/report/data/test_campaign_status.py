@@ -29,7 +29,7 @@ def test_status_from_another_process_while_running_stopped_and_finished(tmp_path
     assert "running, 2 of 3 runs done, 1 failed" in running
     assert "m 1 0 1 1" in " ".join(running.split())
     assert "failed: a, m, seed 1: [red]bad" in running and "\x1b" not in running
-    assert "begun: a, m, seed 2: best 7.5 after 20.0 of 60 s" in running
+    assert "begun: a, m, seed 2: best 7.5, after 20.0 of 60 s" in running
     assert "lately: 1; with them, at most about 40 s to go" in running
 
     stopped = status(tmp_path).stdout
