@@ -39,6 +39,8 @@ class Result:
     gap_limit: float | None = None
     certified_bound: float | None = None
     """What the checker has found the certificate to prove."""
+    start: str | None = None
+    """Where the starting plan came from, unless it was given as a `Plan`."""
 
     def __post_init__(self) -> None:
         first, *further = self.trucks or [self.truck or []]

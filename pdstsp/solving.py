@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 from warnings import warn
 
+from pdstsp.benchmarks.records import record
 from pdstsp.context import Link
 from pdstsp.errors import InputError, PlanError
 from pdstsp.frontier import Frontier, LocalExchange
@@ -19,6 +20,7 @@ from pdstsp.proof.limits import new_warnings
 from pdstsp.result import Result, result_of
 from pdstsp.runs.gaps import checked_gap
 from pdstsp.runs.standing import Incumbent, Standing
+from pdstsp.runs.starts import OUR_RECORDS, RECORDS, no_record
 from pdstsp.solution import Plan
 from pdstsp.solvers.engines import Engines
 from pdstsp.solvers.licence import scrub
@@ -37,12 +39,13 @@ def solve(
     backend: str = "auto",
     options: Mapping[str, Any] | None = None,
     certify: bool = False,
-    start: Plan | None = None,
+    start: Plan | str | None = None,
     gap: float | str | None = None,
 ) -> Result:
     """Run a method for at most `time_limit` seconds. The clock counts neither compilation nor a licence's wait.
-    With `certify`, the result carries a certificate of its lower bound. The run begins with the plan `start`, and
-    ends once it is within `gap` of its own bound: a fraction, or text such as "0.5%"."""
+    With `certify`, the result carries a certificate of its lower bound. The run begins with the plan `start`, or
+    with that of our record if `start` is "records". It ends once it is within `gap` of its own bound: a fraction, or
+    text such as "0.5%"."""
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; pdstsp.load reads names and files")
     gap_limit = checked_gap(gap)
@@ -55,6 +58,8 @@ def solve(
         run.certify()
     for notice in engines.notices:
         warn(notice, stacklevel=2)
+    if start == RECORDS and task.start is not None:
+        return replace(run.result(), start=OUR_RECORDS)
     return run.result()
 
 
@@ -153,7 +158,19 @@ def check_certifiable(method: registry.Method) -> None:
         raise InputError(f"{method.name} cannot be certified: only {able} keep a proof of their bound")
 
 
-def _evaluated(instance: Instance, start: Plan | None) -> Incumbent | None:
+def record_start(instance: Instance) -> Incumbent | None:
+    """The plan of our record, evaluated anew. Nothing else of a record ever reaches a run."""
+    found = record(instance.name, instance.checksum)
+    return None if found is None else _evaluated(instance, found.plan)
+
+
+def _evaluated(instance: Instance, start: Plan | str | None) -> Incumbent | None:
+    if start == RECORDS:
+        if (first := record_start(instance)) is None:
+            warn(no_record(instance.name), stacklevel=3)
+        return first
+    if isinstance(start, str):
+        raise PlanError(f'start: must be a Plan or "{RECORDS}", not {start!r:.60}')
     try:
         return None if start is None else Incumbent.of(instance, start)
     except PlanError as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 
 from cluster.cli.display import Display, Messages, say
-from cluster.cli.start_flags import unheeded
+from cluster.cli.start_flags import about_records, unheeded
 from cluster.coordination.resume.resuming import Outstanding, check_methods, outstanding
 from cluster.coordination.stopping import Stopper
 from cluster.execution.campaigns import Site, prepare_folder, run_on_ray
@@ -72,14 +72,16 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
 
 
 def say_assumptions(campaign: Campaign, console: Console) -> None:
-    """How each of the user's own files was read, and which methods cannot heed --start or --gap."""
+    """How the user's own files were read, where runs start, and which methods cannot heed --start or --gap."""
     own = [name for name, entry in campaign.entries.items() if entry.suite is None]
     for name in own:
         instance = campaign.instance(name)
         say(console, describe(instance))
         for line in warning_lines(instance):
             say(console, line, "yellow")
-    for line in unheeded(campaign.methods, campaign.start is not None, campaign.gap_limit):
+    for line in about_records(campaign.start, campaign.entries, campaign.starts):
+        say(console, line)
+    for line in unheeded(campaign.methods, bool(campaign.starts), campaign.gap_limit):
         say(console, line, "yellow")
 
 

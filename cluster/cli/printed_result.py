@@ -14,7 +14,8 @@ from pdstsp.result import Result
 from pdstsp.runs.gaps import gap_text
 from pdstsp.runs.outlook import columns_of
 from pdstsp.runs.standing import Status
-from pdstsp.solution import vehicle_names, vehicle_times
+from pdstsp.runs.starts import OUR_RECORDS
+from pdstsp.solution import proves, vehicle_names, vehicle_times
 
 
 def show(instance: Instance, outcome: Outcome, certificate: Path | None, *, as_json: bool) -> None:
@@ -68,7 +69,12 @@ def _lines(instance: Instance, outcome: Outcome) -> list[str]:
     solver = "" if result.backend == "none" else f" with {result.backend}"
     work = f" on {outcome.workers} workers ({outcome.worker_seconds:.2f} worker-seconds)" * (outcome.workers > 1)
     timing = f"{result.seconds:.2f} s{work}, best plan after {result.seconds_to_best:.2f} s"
-    start = "" if result.start_makespan is None else f", from a plan of {exact(result.start_makespan, unit)}"
+    start = ""
+    if result.start_makespan is not None:
+        whose = "our record's plan" if result.start == OUR_RECORDS else "a plan"
+        start = f", from {whose} of {exact(result.start_makespan, unit)}"
+        if proves(result.makespan, result.start_makespan):
+            timing = f"{result.seconds:.2f} s{work}, no better plan found"
     goal = f", gap limit {gap_text(result.gap_limit)}" if result.gap_limit else ""
     return [*lines, "", f"{printable(result.method)}{solver}, seed {result.seed}{start}{goal}: {timing}"]
 

@@ -207,7 +207,7 @@ class Recorder:
             "algorithm": self._campaign.methods[run.key.method].name,
             "options": self._options[run.key.method],
             "time_limit": run.time_limit,
-            "start": self._manifest["settings"]["start"],
+            "start": self._manifest["settings"]["start"] if run.starting_plan else None,
             "lkh": run.lkh,
             "machine": "+".join(sorted(run.machines)) or None,
             "slices": run.slices_ended,

@@ -57,7 +57,7 @@ class Campaign:
     """The bytes that one run may take."""
     gap_limit: float | None = None
     start: str | None = None
-    """Where the `starts` came from. Either every instance has one, or none has."""
+    """Where the `starts` came from. Every instance then has one, but for those of which we had no record."""
     starts: dict[str, Incumbent] = field(default_factory=dict)
     _checksums: dict[str, str] = field(default_factory=dict, init=False)
     _kept: dict[str, Instance] = field(default_factory=dict, init=False)

@@ -17,6 +17,7 @@ from pdstsp.formats.text.source import read_source
 from pdstsp.instance_flags import FLAGS, Flag, Kind
 from pdstsp.methods.registry import NAMES
 from pdstsp.runs.gaps import checked_gap
+from pdstsp.runs.starts import RECORDS
 from pdstsp.solvers.engines import BACKENDS
 
 _BLOCK_KEYS = ("instances", "suites", "methods", "time_limit", "seed", "seeds")
@@ -52,7 +53,7 @@ def read_config(path: str) -> Request:
     start = top.get("start", str)
     gap = values.get("gap")
     if start is not None and (not start.strip() or "\0" in start):
-        raise top.error("start", "start must name a plan, a file of plans or a campaign")
+        raise top.error("start", 'start must name a plan, a file of plans or a campaign, or be "records"')
     if start is not None and "://" not in start and not start.startswith("~"):
         start = str(top.folder / start)
     return Request(
@@ -64,6 +65,7 @@ def read_config(path: str) -> Request:
         certify=bool(top.get("certify", bool)),
         memory_limit=None if memory is None else parse_size(str(memory), f"{top.place('memory_limit')}memory_limit"),
         start=start,
+        start_names_records=values.get("start") == RECORDS,
         gap_limit=None if gap is None else checked_gap(str(gap), f"{top.place('gap')}gap"),
         generated=bool(top.get("generated", bool)),
         overrides={key: _override(top, declared) for key, declared in FLAGS.items() if key in values},

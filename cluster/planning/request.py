@@ -64,6 +64,8 @@ class Request:
     extend: bool = False
     memory_limit: int | None = None
     start: str | None = None
+    start_names_records: bool = False
+    """Whether a campaign file has the start "records". `start` is then the path that this might also be."""
     gap_limit: float | None = None
     """Zero lifts the limit that a file states."""
     generated: bool = False

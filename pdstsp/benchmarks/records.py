@@ -1,4 +1,4 @@
-"""Our own best plan and lower bound for each published instance. They serve reports and tests, never a method."""
+"""Our own best plan and lower bound for each published instance. They serve reports and starts, never a method."""
 
 import csv
 import io

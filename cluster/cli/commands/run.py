@@ -13,6 +13,7 @@ from cluster.planning.request import Block, Request
 from cluster.planning.sizes import parse_size
 from pdstsp.errors import InputError
 from pdstsp.methods.built_in import BUILT_IN, DEFAULT
+from pdstsp.runs.starts import RECORDS
 
 if TYPE_CHECKING:
     from cluster.planning.campaign import Campaign
@@ -128,6 +129,7 @@ def run(
     from cluster.cli.launch import launch
     from cluster.execution.campaigns import Site
 
+    names_records = start == RECORDS
     with stopper.listening():
         if out and not (flags.common.selects or smoke or preset is not None or config is not None):
             campaign = _as_stored(out, flags, option or [], sweep or [])
@@ -135,12 +137,14 @@ def run(
             base = _base(flags, smoke, preset, config)
             base = replace(base, variants=base.variants | (context.obj or {}))  # the functions given to cluster.run
             campaign = _planned(base, flags, option or [], sweep or [], out)
-            start = start or base.start
+            if not start:
+                start = base.start
+                names_records = base.start_names_records
             _keep_stored_instances(campaign, out)
         if start:
             from cluster.coordination.resume.starting import give_starts
 
-            give_starts(campaign, start, _stored_manifest(out) if out else None)
+            give_starts(campaign, start, _stored_manifest(out) if out else None, names_records)
         site = Site(out, address, workers, lkh if address else _checked_lkh(lkh), context.obj is not None)
         if dry_run:
             print_plan(campaign, site)

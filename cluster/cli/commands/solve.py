@@ -10,7 +10,7 @@ import typer
 
 from cluster.cli.instance_flags import with_instance_flags
 from cluster.cli.plan_files import PlanFiles, Plot, Schedule
-from cluster.cli.start_flags import GAP, START
+from cluster.cli.start_flags import GAP, START, about_records
 from cluster.planning.durations import parse_duration
 from pdstsp.methods.built_in import DEFAULT
 
@@ -44,10 +44,11 @@ def solve(
 ) -> None:
     """Solve one instance and print its plan. Ctrl-C prints the best plan so far."""
     from cluster.cli import certificate_file, printed_result, solving
-    from cluster.coordination.resume.starting import Plans
+    from cluster.coordination.resume.starting import start_of_one
     from pdstsp.files import write_whole
     from pdstsp.formats.drafts.overrides import Overrides
     from pdstsp.loading import describe, load_quietly, warning_lines
+    from pdstsp.printing import printable
     from pdstsp.runs.gaps import checked_gap
     from pdstsp.solving import Task, check_certifiable, check_seed
 
@@ -67,10 +68,12 @@ def solve(
             check_certifiable(chosen)
             certificate = certificate or certificate_file.default_path(instance.name)
             certificate_file.check_path(certificate)
-        first_plan = None if start is None else Plans(start).best(instance)
+        first_plan, source = (None, None) if start is None else start_of_one(instance, start)
+        for line in about_records(source, [instance.name], [instance.name] if first_plan else []):
+            print(printable(line))
         task = Task(instance, chosen, seconds, seed, certificate is not None, first_plan, gap_limit)
         outcome = solving.watch(task, workers, backend, lkh)
-    result = outcome.result
+    result = replace(outcome.result, start=source if first_plan else None)
     written = None
     unsaved = False
     if certificate is not None and result.certificate is not None:

@@ -37,7 +37,7 @@ def describe(campaign: Campaign) -> Manifest:
                 "suite": entry.suite,
                 "customers": entry.customers,
                 "published": entry.published,
-                **({"start": start_record(campaign.starts[name].plan)} if campaign.starts else {}),
+                **({"start": start_record(campaign.starts[name].plan)} if name in campaign.starts else {}),
             }
             for name, entry in campaign.entries.items()
         },
@@ -105,7 +105,8 @@ def _with_one_start(stored: Manifest, new: Manifest) -> tuple[Manifest, Manifest
     if was == now:
         return stored, new
     kept = stored["instances"]
-    if was and now and all(kept.get(name, {}).get("start") == own["start"] for name, own in new["instances"].items()):
+    plans = [(kept.get(name, {}).get("start"), own.get("start")) for name, own in new["instances"].items()]
+    if was and now and all(before and before == after for before, after in plans):
         return stored, new | {"settings": new["settings"] | {"start": was}}
     cold = {name: {key: value for key, value in own.items() if key != "start"} for name, own in kept.items()}
     return stored | {"instances": cold}, new

@@ -1,4 +1,4 @@
-"""`--start`: each instance's plan, from a file, a folder or an earlier campaign, or as the manifest has kept it."""
+"""`--start`: each instance's plan, from a file, a folder, an earlier campaign or our records, or from the manifest."""
 
 import os
 import re
@@ -13,13 +13,20 @@ from pdstsp.formats.plans.plan_sets import Found, read_plans
 from pdstsp.instance import Instance
 from pdstsp.printing import printable
 from pdstsp.runs.standing import Incumbent
+from pdstsp.runs.starts import OUR_RECORDS, RECORDS
 from pdstsp.solution import Plan
+from pdstsp.solving import record_start
 
 
-def give_starts(campaign: Campaign, given: str, manifest: dict[str, Any] | None) -> None:
-    """`manifest` is that of the campaign's folder. Its plans serve if they came from a source that has since gone."""
+def give_starts(campaign: Campaign, given: str, manifest: dict[str, Any] | None, names_records: bool = False) -> None:
+    """`manifest` is that of the campaign's folder. Its plans serve if they came from a source that has since gone.
+    With `names_records`, the user has written "records", and `given` is the path that this might also be."""
+    stored_start = manifest["settings"].get("start") if manifest else None
+    if names_records and _means_our_records(given, stored_start):
+        _give_records(campaign, manifest["instances"] if manifest and stored_start == OUR_RECORDS else {})
+        return
     campaign.start = source_text(given)
-    if manifest and manifest["settings"].get("start") == campaign.start and _has_gone(given):
+    if manifest and stored_start == campaign.start and _has_gone(given):
         take_stored_starts(campaign, manifest)
     else:
         plans = Plans(given)
@@ -28,17 +35,47 @@ def give_starts(campaign: Campaign, given: str, manifest: dict[str, Any] | None)
         }
 
 
+def start_of_one(instance: Instance, given: str) -> tuple[Incumbent | None, str]:
+    """For `solve`: the plan and its source. Only our records may lack a plan."""
+    if given == RECORDS and _means_our_records(given, None):
+        return record_start(instance), OUR_RECORDS
+    return Plans(given).best(instance), source_text(given)
+
+
+def _means_our_records(path: str, stored_start: str | None) -> bool:
+    """A campaign keeps the meaning that the word had at its start. Otherwise a file or folder of that name wins."""
+    if stored_start in (OUR_RECORDS, source_text(path)):
+        return stored_start == OUR_RECORDS
+    return not os.path.lexists(path)
+
+
+def _give_records(campaign: Campaign, stored: dict[str, Any]) -> None:
+    """Records improve, often by this very campaign. So a stored instance keeps its start, or its lack of one."""
+    campaign.start = OUR_RECORDS
+    for name in campaign.entries:
+        if name in stored and stored[name]["checksum"] == campaign.checksum(name):
+            _take_stored_start(campaign, name, stored[name])
+        elif start := record_start(campaign.instance(name)):
+            campaign.starts[name] = start
+
+
 def take_stored_starts(campaign: Campaign, manifest: dict[str, Any]) -> None:
     campaign.start = manifest["settings"].get("start")
     for name in campaign.entries if campaign.start else ():
-        instance = campaign.instance(name)
-        try:
-            campaign.starts[name] = _recorded(instance, manifest["instances"][name]["start"])
-        except (KeyError, TypeError, AttributeError, ValueError):
-            raise InputError(
-                f"the campaign has kept no starting plan that fits {name}; name the instances, and give --start "
-                f"{campaign.start} once that holds one"
-            ) from None
+        _take_stored_start(campaign, name, manifest["instances"].get(name, {}))
+
+
+def _take_stored_start(campaign: Campaign, name: str, facts: dict[str, Any]) -> None:
+    if campaign.start == OUR_RECORDS and facts and "start" not in facts:  # we had no record for it
+        return
+    instance = campaign.instance(name)
+    try:
+        campaign.starts[name] = _recorded(instance, facts["start"])
+    except (KeyError, TypeError, AttributeError, ValueError):
+        advice = f"name the instances, and give --start {campaign.start} once that holds one"
+        if campaign.start == OUR_RECORDS:
+            advice = f"give --start {RECORDS} with another --out"
+        raise InputError(f"the campaign has kept no starting plan that fits {name}; {advice}") from None
 
 
 def source_text(given: str) -> str:

@@ -107,7 +107,7 @@ class Plots:
     def profile(self) -> Figure:
         if len(self._methods) < 2:
             raise _NothingToShow("it needs two methods")
-        profiles = {method: self._profile_of(runs) for method, runs in self._methods.items()}
+        profiles = {method: self._profile_of(runs) for method, runs in self._searchers(least=2).items()}
         worst = max(gaps[-1] for gaps, _ in profiles.values())
         if not worst and len({round(shares[-1], 9) for _, shares in profiles.values()}) == 1:
             raise _NothingToShow("no method found better plans than another")
@@ -177,7 +177,8 @@ class Plots:
         return self._drawn(figure, axes, curves)
 
     def integral(self) -> Figure:
-        solved = [run for run in self._runs if run in self._found]
+        searchers = self._searchers(least=1)
+        solved = [run for run in all_runs(searchers) if run in self._found]
         if all(self._scores.baselines[run.subject] is None for run in solved):
             raise _NothingToShow("no run has both a plan and a value to measure it against")
         self._need_early_plans()
@@ -185,7 +186,7 @@ class Plots:
         drawing.time_axis(axes, min(self._found[run][0][0] for run in solved), _limit(self._runs))
         start = axes.get_xlim()[0]
         curves = []
-        for method, runs in self._methods.items():
+        for method, runs in searchers.items():
             times = np.geomspace(min(start, _limit(runs)), _limit(runs), _SAMPLES)
             values = mean_primal_integral(runs, self._found, self._best_known, times)
             curves.append(self._curve(method, times, values, figure=drawing.plain(values[-1], 3)))
@@ -197,6 +198,13 @@ class Plots:
         axes.set(yscale="log", ylim=(low, high), ylabel="mean primal integral (s)")
         drawing.set_ticks(axes.yaxis, drawing.round_ticks(low, high))
         return self._drawn(figure, axes, [curve._replace(y=curve.y.clip(low)) for curve in curves], steps=False)
+
+    def _searchers(self, least: int) -> dict[str, list[Run]]:
+        """The methods of a chart that scores the finding of plans, which one that was handed our records would win."""
+        methods = {method: runs for method, runs in self._methods.items() if not runs[0].regime.from_records}
+        if len(methods) < least:
+            raise _NothingToShow("runs that start from our records do not count as having found those plans")
+        return methods
 
     def _drawn(self, figure: Figure, axes: Axes, curves: list[Curve], *, steps: bool = True) -> Figure:
         drawing.draw_curves(figure, axes, curves, self._legend_title, steps=steps)

@@ -8,6 +8,7 @@ from cluster.planning.campaign import RunKey
 from cluster.verify.rows import Row
 from pdstsp.methods.registry import Method
 from pdstsp.runs.standing import Status
+from pdstsp.runs.starts import OUR_RECORDS
 
 _SETTINGS_THAT_MATTER = ("backend", "share")
 """The settings of a campaign that can change the results of any method."""
@@ -37,25 +38,31 @@ class Regime(NamedTuple):
 
     warm: bool = False
     gap_limit: float | None = None
+    from_records: bool = False
 
     @property
     def words(self) -> list[str]:
         stop = [f"gap {100 * self.gap_limit:.12g}%"] if self.gap_limit else []
-        return ["warm start", *stop] if self.warm else stop
+        start = f"from {OUR_RECORDS}" if self.from_records else "warm start"
+        return [start, *stop] if self.warm else stop
 
 
-def regimes(planned: Sequence[RunKey], rows: Mapping[RunKey, Row]) -> dict[RunKey, Regime]:
+def regimes(planned: Sequence[RunKey], rows: Mapping[RunKey, Row], manifest: dict[str, Any]) -> dict[RunKey, Regime]:
     """A missing or failed run may not say. It then counts with the other seeds of its instance, or else with the
-    first runs of its label, so that losing it flatters nobody."""
+    first runs of its label, so that losing it flatters nobody. Of a campaign from our records, the manifest says which
+    instances had one."""
     stated = {}
     for key, row in rows.items():
         is_warm = row["start"] is not None or row["start_makespan"] is not None
-        regime = Regime(is_warm, row["gap_limit"] or None)
+        regime = Regime(is_warm, row["gap_limit"] or None, row["start"] == OUR_RECORDS)
         if row["status"] != Status.FAILED or regime != Regime():
             stated[key] = regime
     on_instance: dict[tuple[str, str], Regime] = {}
     of_label: dict[str, Regime] = {}
     for key in planned:
+        if manifest["settings"].get("start") == OUR_RECORDS:
+            had_one = "start" in manifest["instances"].get(key.instance, {})
+            on_instance[key.instance, key.method] = Regime(had_one, manifest["settings"].get("gap_limit"), had_one)
         if key in stated:
             on_instance.setdefault((key.instance, key.method), stated[key])
             of_label.setdefault(key.method, stated[key])

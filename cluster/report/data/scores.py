@@ -88,6 +88,11 @@ def all_runs(methods: dict[str, list[Run]]) -> list[Run]:
     return [run for runs in methods.values() for run in runs]
 
 
+def seconds_to_find(run: Run) -> float | None:
+    """The time to a run's best plan. There is none for a plan that it was given."""
+    return None if run.kept_its_start else run.seconds_to_best
+
+
 def _seconds(run: Run) -> float | None:
     """The time of a finished run. A failed one may have ended at any moment."""
     return None if run.value is None else run.seconds
@@ -154,18 +159,19 @@ class Scores:
         statuses = Counter(run.status for run in runs)
         gaps = [self.gap(run) for run in runs]
         against = self.against(runs)
+        found = [self.gap(run) for run in runs if not run.kept_its_start]
         return {
             "suite": runs[0].subject.suite,
             "method": runs[0].method,
             "runs": len(runs),
             "failed": statuses[Status.FAILED],
             "missing": sum(run.is_missing for run in runs),
-            "matches": sum(value is not None and value <= 0 for value in gaps) if against else None,
+            "matches": sum(value is not None and value <= 0 for value in found) if against else None,
             "proofs": statuses[Status.OPTIMAL],
             "certified": sum(run.certified for run in runs),
             "mean_gap": mean_over_instances(runs, self.gap),
             "worst_gap": over_all(max, gaps),
-            "seconds_to_best": mean_over_instances(runs, lambda run: run.seconds_to_best),
+            "seconds_to_best": mean_over_instances(runs, seconds_to_find),
             "seconds": mean_over_instances(runs, _seconds),
             "worst_seconds": over_all(max, map(_seconds, runs)),
             "baselines": against,

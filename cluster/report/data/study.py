@@ -28,7 +28,7 @@ from pdstsp.benchmarks.records import Record, record
 from pdstsp.instance import Instance
 from pdstsp.printing import escaped
 from pdstsp.runs.standing import Status
-from pdstsp.solution import Plan
+from pdstsp.solution import Plan, proves
 
 if TYPE_CHECKING:
     from cluster.store import StoredCampaign
@@ -60,7 +60,7 @@ class Source:
     def regimes(self) -> dict[RunKey, Regime]:
         """Of every run, planned or stored."""
         planned = map(RunKey._make, self.campaign.planned())
-        return regimes(list(dict.fromkeys([*planned, *self.rows])), self.rows)
+        return regimes(list(dict.fromkeys([*planned, *self.rows])), self.rows, self.campaign.manifest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,11 @@ class Run:
     @property
     def is_missing(self) -> bool:
         return self.status is None
+
+    @property
+    def kept_its_start(self) -> bool:
+        """Whether it found nothing better than the plan that it was given. It never counts as having found that."""
+        return self.value is not None and self.start_value is not None and proves(self.value, self.start_value)
 
     @property
     def plan(self) -> Plan:

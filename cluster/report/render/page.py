@@ -71,7 +71,8 @@ def _best_plan(run: Run) -> dict[str, Any]:
     points = positions(instance)
     points = (points - (points.min(0) + points.max(0)) / 2) / (np.ptp(points, axis=0).max() or 1.0)
     standing = "certified optimal" if run.certified else run.status
-    caption = f"Makespan {assessment.makespan:.10g} ({standing}), by {title([run])} with seed {run.seed}."
+    credit = "as given to" if run.kept_its_start else "by"
+    caption = f"Makespan {assessment.makespan:.10g} ({standing}), {credit} {title([run])} with seed {run.seed}."
     if instance.coordinates is None:
         caption += " No coordinates given: the layout follows the truck's travel times."
     return {

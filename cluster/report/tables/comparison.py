@@ -1,6 +1,7 @@
 """Methods compared pairwise on each suite, by the Wilcoxon signed-rank test."""
 
 import math
+from collections.abc import Container
 from itertools import combinations
 from statistics import fmean
 
@@ -40,8 +41,9 @@ def comparison_table(study: Study) -> Table:
     compared: list[Run] = []
     for suite, methods in by_suite_and_method(study).items():
         means = {method: _mean_values(runs) for method, runs in methods.items()}
-        own = [
-            {"suite": suite, "method_a": a, "method_b": b, **_compare(means[a], means[b], scores)}
+        own: list[Row] = [
+            {"suite": suite, "method_a": a, "method_b": b}
+            | _compare(means[a], means[b], scores, _owed_to_a_start(methods[a], methods[b]))
             | conditions(methods[a], "a_")
             | conditions(methods[b], "b_")
             for a, b in combinations(means, 2)
@@ -54,6 +56,8 @@ def comparison_table(study: Study) -> Table:
         if own:
             compared += all_runs(methods)
     notes = [*_NOTES, *caveats(compared)]
+    if any(run.kept_its_start for run in compared):
+        notes.append("An instance is also left out where a run only kept a plan that the other method was not given.")
     return Table("comparison", "Methods compared", _COLUMNS, rows, keys=3, notes=notes, kind=Kind.COMPARISON)
 
 
@@ -63,6 +67,15 @@ def against_first(methods: list[list[Run]], scores: Scores) -> list[float | None
     rows = [_compare(first, other, scores) for other in others]
     _correct_by_holm(rows)
     return [row["p_holm"] for row in rows]
+
+
+def _owed_to_a_start(one: list[Run], other: list[Run]) -> set[Subject]:
+    """The instances on which a run has only kept a plan that the other method did not start from."""
+    owed = set()
+    for runs, rivals in ((one, other), (other, one)):
+        given = {(run.subject, run.start_value) for run in rivals}
+        owed |= {run.subject for run in runs if run.kept_its_start and (run.subject, run.start_value) not in given}
+    return owed
 
 
 def _mean_values(runs: list[Run]) -> dict[Subject, float | None]:
@@ -76,11 +89,16 @@ def _mean_values(runs: list[Run]) -> dict[Subject, float | None]:
     return means
 
 
-def _compare(one: dict[Subject, float | None], other: dict[Subject, float | None], scores: Scores) -> Row:
+def _compare(
+    one: dict[Subject, float | None],
+    other: dict[Subject, float | None],
+    scores: Scores,
+    unfair: Container[Subject] = (),
+) -> Row:
     differences = [
         _difference(a, b, scores.baselines[subject])
         for subject, a in one.items()
-        if a is not None and (b := other.get(subject)) is not None
+        if subject not in unfair and a is not None and (b := other.get(subject)) is not None
     ]
     unequal = [value for value in differences if value]
     p, lean = _signed_rank_test(unequal) if differences else (None, 0.0)

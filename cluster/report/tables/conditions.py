@@ -96,8 +96,7 @@ def caveats(runs: Sequence[Run]) -> list[str]:
     notes = variant_notes(runs)
     if flagged(runs):
         notes.append("Flagged: runs in which the method fell back or was cut short. They count in the figures.")
-    if any(run.regime.warm for run in runs):
-        notes.append("Warm start: the runs began from a given plan. The time that it took to find is not counted.")
+    notes += _start_notes(runs)
     if any(run.regime.gap_limit for run in runs):
         notes.append("A gap in brackets: the runs were to end once they were that close to their own lower bound.")
     notes += _unequal_limits(runs)
@@ -120,6 +119,21 @@ def proof_notes(rows: Iterable[Row]) -> list[str]:
     """The footnote of a table that has the column `CERTIFIED`."""
     text = "Certified: the proofs whose certificate has passed the exact checker. Other proofs rest on the solver."
     return [text] if any(row.get("certified") for row in rows) else []
+
+
+def _start_notes(runs: Sequence[Run]) -> Iterator[str]:
+    if any(run.regime.warm and not run.regime.from_records for run in runs):
+        yield "Warm start: the runs began from a given plan. The time that it took to find is not counted."
+    if any(run.regime.from_records for run in runs):
+        yield (
+            "From our records: the runs began from the best plan that comes with this program, without its bound. "
+            "The time that it took to find is not counted."
+        )
+    if kept := sum(run.kept_its_start for run in runs):
+        yield (
+            f"Runs that found no better plan than they were given: {kept}. Their makespans and gaps are that plan's. "
+            "They never count as having found it: as a match, in bold, or with a time to best."
+        )
 
 
 def _unequal_limits(runs: Sequence[Run]) -> Iterator[str]:

@@ -151,15 +151,22 @@ def _below_bounds(study: Study) -> Iterator[str]:
                 yield f"{run}: the makespan {run.value:.10g} is below {what} {bound:.10g}"
 
 
+def _best_found(study: Study) -> Iterator[Run]:
+    """For each instance, the best of the runs that found their plan themselves."""
+    finders = (run for run in study.runs if run.value is not None and not run.kept_its_start)
+    for runs in grouped(finders, lambda run: run.subject).values():
+        yield min(runs, key=lambda run: (run.value, run.status != Status.OPTIMAL, not run.certified))
+
+
 def _beat_reference(study: Study) -> Iterator[str]:
-    for subject, run in study.best_runs.items():
-        yield from _beats(run, subject.reference, subject.slack)
+    for run in _best_found(study):
+        yield from _beats(run, run.subject.reference, run.subject.slack)
 
 
 def _beat_record(study: Study) -> Iterator[str]:
-    for subject, run in study.best_runs.items():
-        if subject.record:
-            yield from _beats(run, subject.record.value)
+    for run in _best_found(study):
+        if run.subject.record:
+            yield from _beats(run, run.subject.record.value)
 
 
 def _beats(run: Run, value: float | None, slack: float = 0.0) -> Iterator[str]:

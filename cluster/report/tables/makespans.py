@@ -78,8 +78,16 @@ def _row(runs: list[Run], figures: tuple[str, ...]) -> Row:
             row[STARRED].add(f"{method} mean")
     if len(methods) > 1:
         for figure in figures:
-            row[BOLD] |= _best_cells(row, [f"{method} {figure}" for method in methods])
+            earned = [method for method, seeds in methods.items() if not _rests_on_a_start(figure, seeds)]
+            row[BOLD] |= _best_cells(row, [f"{method} {figure}" for method in earned])
     return row
+
+
+def _rests_on_a_start(figure: str, seeds: list[Run]) -> bool:
+    """Whether the best or the mean of these seeds is owed to a plan that was given, and not improved."""
+    if figure == "best":
+        return best_value(run for run in seeds if not run.kept_its_start) != best_value(seeds)
+    return any(run.kept_its_start for run in seeds)
 
 
 def _best_cells(row: Row, keys: list[str]) -> set[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import NamedTuple
 
-from cluster.report.data.scores import Row, gap, grouped, over_all
+from cluster.report.data.scores import Row, gap, grouped, over_all, seconds_to_find
 from cluster.report.data.study import Run, Study
 from cluster.report.data.variants import PAPER_ALGORITHMS, in_paper, is_our_variant, title
 from cluster.report.tables.conditions import caveats, condition_columns, conditions
@@ -121,7 +121,7 @@ def _tsplib_row(runs: list[Run], blocks: list[_Block]) -> Row:
     row: Row = dict(zip(_SETTINGS, map(int, subject.stored_name.split("-")[1:]), strict=True))
     for method, seeds in grouped(runs, lambda run: run.method).items():
         value = over_all(fmean, (run.value for run in seeds))
-        seconds = (run.seconds if in_paper(run).timed_whole else run.seconds_to_best for run in seeds)
+        seconds = (run.seconds if in_paper(run).timed_whole else seconds_to_find(run) for run in seeds)
         figures[f"ours {method}"] = (value, None if value is None else over_all(fmean, seconds))
         row.update(conditions(seeds, f"ours {method} "))
     row["best_2018"] = published["saleu_2018"]

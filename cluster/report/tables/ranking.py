@@ -97,7 +97,8 @@ def _figures(runs: list[Run], scores: Scores) -> Row:
 
 
 def _seconds_to_result(run: Run) -> float | None:
-    return run.seconds if run.status == Status.OPTIMAL else run.seconds_to_best
+    """A run that has neither proven nor improved its start has had no result in all its time."""
+    return run.seconds if run.status == Status.OPTIMAL or run.kept_its_start else run.seconds_to_best
 
 
 def _merit(row: Row) -> tuple[float, ...]:
