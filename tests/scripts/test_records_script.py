@@ -5,6 +5,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.certificates import lines_of
+from support.pieces import write_pieces
 from support.reports import row, triangle, write_campaign
 
 from cluster.store import open_campaign
@@ -126,5 +128,12 @@ def test_a_bound_is_certified_only_if_its_certificate_passes(desk, monkeypatch):
     whole = (out / path).read_bytes()
     (out / path).write_bytes(whole[:-30])
     assert path in desk.refuses(out)
+    heading, *steps = lines_of(whole)
+    _, last = write_pieces(out / path, heading, [steps, [["earlier"]]])
+    last.unlink()
+    assert "piece 2 of 2" in desk.refuses(out)
+    write_pieces(out / path, heading, [steps, [["earlier"]]])
+    assert "(certified optimal)" in desk.fold(out)[1]
+    desk.file.write_text(records_text({}))
     (out / path).write_bytes(whole)
     assert "(certified optimal)" in desk.fold(out)[1] and desk.records[name].certified
