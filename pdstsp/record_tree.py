@@ -14,10 +14,11 @@ from pdstsp.errors import InputError
 
 FILED = b""
 """The record of a node whose whole subtree is in a piece."""
-_TABLE = """
+_STARTS_WITH_A_LETTER = "substr(record, 1, 1) BETWEEN x'61' AND x'7a'"
+_TABLE = f"""
 PRAGMA journal_mode = OFF;
 CREATE TABLE nodes (serial INTEGER PRIMARY KEY, id INTEGER UNIQUE, children BLOB, record BLOB);
-CREATE INDEX letters ON nodes (substr(record, 1, 1));
+CREATE INDEX letters ON nodes (serial) WHERE {_STARTS_WITH_A_LETTER};
 BEGIN;
 """
 """Nothing is ever committed, since the database ends with its process."""
@@ -68,7 +69,7 @@ class RecordTree:
     def add(self, node: Expanded) -> None:
         children = array("q", node.children).tobytes()
         serial = next(self._serials)
-        self._ask("INSERT OR REPLACE INTO nodes VALUES (?, ?, ?, ?)", serial, node.id, children, node.record)
+        self._ask("INSERT INTO nodes VALUES (?, ?, ?, ?)", serial, node.id, children, node.record)
         if node.record is None:
             self.has_uncheckable_node = True
         else:
@@ -80,35 +81,38 @@ class RecordTree:
         return _expanded(*rows[0]) if rows else None
 
     def starting_with(self, letter: bytes) -> Iterator[bytes]:
-        """The records whose first byte is this."""
-        for (serial,) in self._ask("SELECT serial FROM nodes WHERE substr(record, 1, 1) = ?", letter):
+        """The records whose first byte is this small letter."""
+        lettered = f"SELECT serial FROM nodes INDEXED BY letters WHERE {_STARTS_WITH_A_LETTER}"
+        for (serial,) in self._ask(f"{lettered} AND substr(record, 1, 1) = ?", letter):
             ((record,),) = self._ask("SELECT record FROM nodes WHERE serial = ?", serial)
             yield record
 
-    def file(self, filing: Filing) -> bool:
-        """Forget the records of these subtrees. Returns False, and does nothing, if that does not follow from the
-        present state: a filing may be repeated, or what came before it may have been lost."""
+    def is_ready_for(self, filing: Filing) -> bool:
+        """Whether it follows from the present state. One that is read from a log may be a repeat, or what came before
+        it may have been lost."""
         if filing.previous != self.last_piece:
             return False
-        keys = []
-        size = 0
         waiting = list(filing.subtrees)
         while waiting:
-            key = waiting.pop()
-            rows = self._ask("SELECT children, length(record) FROM nodes WHERE id = ?", key)
-            if not rows:
+            node = self.get(waiting.pop())
+            if node is None:
                 return False
-            ((children, length),) = rows
-            keys.append(key)
-            size += length or 0
+            waiting += node.children
+        return True
+
+    def file(self, filing: Filing) -> None:
+        """Forget the records of these subtrees."""
+        waiting = list(filing.subtrees)
+        while waiting:
+            ((serial, children, size),) = self._ask(
+                "SELECT serial, children, length(record) FROM nodes WHERE id = ?", waiting.pop()
+            )
+            self._ask("DELETE FROM nodes WHERE serial = ?", serial)
+            self.size -= size
             waiting += array("q", children)
-        for key in keys:
-            self._ask("DELETE FROM nodes WHERE id = ?", key)
         for key in filing.subtrees:
             self.add(Expanded(key, (), FILED))
-        self.size -= size
         self.pieces.append(filing.piece)
-        return True
 
     def nodes(self) -> Iterator[Expanded]:
         """Those that are here now, whatever is added while they are read. Nothing may be filed meanwhile."""

@@ -1,18 +1,29 @@
 """Whole trees in files of their own. A large one is written a part at a time, so that no save takes long.
 
-A snapshot is `trees/NAME.jsonl.gz`. That file is written last, and names the files of any other parts.
+A snapshot is `trees/NAME.msgpack.gz`. That file is written last, and names the files of any other parts.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from contextlib import suppress
 
 from cluster.store.folder import Folder
-from cluster.store.tree_format import Entry, Tree, decode, encode_snapshot, from_snapshot, replay
+from cluster.store.tree_format import (
+    ANY_SUFFIX,
+    OLD_SUFFIX,
+    SUFFIX,
+    Entry,
+    Tree,
+    decode,
+    encode_snapshot,
+    from_snapshot,
+    replay,
+)
 
 TREES = "trees"
-FILE = re.compile(r"(([0-9a-f]{24})(?:-[0-9a-f]+-\d+)?)\.jsonl\.gz")
-"""Its groups are the part's name and the tree's."""
+FILE = re.compile(r"([0-9a-f]{24})(?:-[0-9a-f]+-\d+)?" + ANY_SUFFIX)
+"""Its group is the tree's name."""
 
 
 class _Writing:
@@ -29,14 +40,14 @@ class Snapshots:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._sizes: dict[str, dict[str, int]] = defaultdict(dict)
-        """For each tree, the sizes of its files by the names of their parts."""
+        """For each tree, the sizes of its files by their names."""
         self._writing: dict[str, _Writing] = {}
         self.unwanted: list[str] = []
 
     def found(self, file: str, size: int) -> None:
         """Take note of a file that an earlier command has left in trees/."""
         if match := FILE.fullmatch(file):
-            self._sizes[match[2]][match[1]] = size
+            self._sizes[match[1]][file] = size
 
     @property
     def names(self) -> list[str]:
@@ -52,15 +63,14 @@ class Snapshots:
 
     def load(self, name: str) -> Tree | None:
         """None if it is missing or damaged, or if it has an unknown version."""
-        if name not in self._sizes.get(name, ()):
-            return None
-        try:
-            (last,) = self._read(name)
-            if last["whole"]:  # version 1 kept a tree as its changes from the root on
-                return replay(last, None)
-            return from_snapshot(last, self._entries(last["parts"]))
-        except (ValueError, FileNotFoundError):
-            return None
+        files = self._sizes.get(name, {})
+        with suppress(ValueError, FileNotFoundError):
+            if name + SUFFIX in files:
+                last = self._read(name + SUFFIX)
+                return from_snapshot(last, map(self._read, last["parts"]))
+            if name + OLD_SUFFIX in files:  # version 1 kept a tree as its changes from the root on
+                return replay(self._read(name + OLD_SUFFIX), None)
+        return None
 
     def begin(self, tree: Tree) -> None:
         """Its earlier snapshot stays until this one is complete."""
@@ -71,11 +81,11 @@ class Snapshots:
         writing = self._writing[name]
         writing.next_file = writing.next_file or next(writing.files)
         part, data = writing.next_file
-        self._folder.write(_path(part), data)
+        self._folder.write(f"{TREES}/{part}", data)
         writing.next_file = None
         writing.sizes[part] = len(data)
         self._sizes[name][part] = len(data)
-        if part != name:
+        if part != name + SUFFIX:
             return False
         self.unwanted += self._sizes[name].keys() - writing.sizes.keys()
         self._sizes[name] = writing.sizes
@@ -91,17 +101,9 @@ class Snapshots:
         self.unwanted += sorted(self._sizes.pop(name, ()), key=len, reverse=True)
 
     def delete_one(self) -> None:
-        self._folder.delete(_path(self.unwanted[-1]))
+        self._folder.delete(f"{TREES}/{self.unwanted[-1]}")
         self.unwanted.pop()
 
-    def _entries(self, parts: list[str]) -> Iterator[Entry]:
-        for part in parts:
-            (entry,) = self._read(part)
-            yield entry
-
-    def _read(self, part: str) -> list[Entry]:
-        return self._folder.load(_path(part), decode)
-
-
-def _path(part: str) -> str:
-    return f"{TREES}/{part}.jsonl.gz"
+    def _read(self, file: str) -> Entry:
+        (entry,) = self._folder.load(f"{TREES}/{file}", decode)
+        return entry

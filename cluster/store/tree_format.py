@@ -1,6 +1,6 @@
-"""A run's search tree as gzipped text, with one JSON object, an entry, on each line. Every entry has these keys:
+"""A run's search tree as MessagePack maps, its entries, in gzip for the checksum. Every entry has these keys:
 
-version      Of this layout and of the nodes' data. Version 1 has only entries of changes, and no filings.
+version      Of this layout and of the nodes' data.
 tree         The tree's name.
 checksum     Of the instance.
 records      Whether the tree holds the records from which a certificate is made.
@@ -16,7 +16,6 @@ whole        Whether the entry starts from the root, which is node 0, or continu
 expansions   A list of [node, children, cutoff, root, record]: every plan of that open node whose value is at most the
              cutoff lies in one of the children. A child is [node, bound, rank, data], where the data are its
              branchings, `root` is the root's linear programme, and `record` is the node's part of a certificate.
-             Each of the three is in Base64, or null. Version 1 has the data in Latin-1.
 filings      A list of [piece, previous piece, nodes]: the subtrees of these nodes are closed, and their records are now
              in this piece of the certificate. A piece is [digest, scope].
 
@@ -30,18 +29,23 @@ expanded     Some of the other nodes that are not in a piece, as [node, the chil
 parts        In the last entry only, the names of the files with the others.
 pieces       In the last entry only, the pieces so far.
 root         In the last entry only, as above.
+
+Version 1 has only entries of changes, without filings. Each is a line of JSON, with the data in Latin-1, and the root
+and the record in Base64.
 """
 
 import gzip
 import json
 import secrets
 import zlib
-from base64 import b64decode, b64encode
+from base64 import b64decode
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from itertools import chain
 from typing import Any
+
+import msgpack
 
 from cluster.store.schema import Run
 from pdstsp.frontier import ROOT, Expansion, Frontier, Subproblem
@@ -51,13 +55,16 @@ from pdstsp.solution import Plan
 VERSION = 2
 """It covers the bytes that the prover puts into subproblems and expansions too: raise it when their meaning changes."""
 READABLE = 1, 2
+SUFFIX = ".msgpack.gz"
+OLD_SUFFIX = ".jsonl.gz"
+"""Of the files of version 1."""
+ANY_SUFFIX = r"\.(?:msgpack|jsonl)\.gz"
 PART_BYTES = 2 << 20
 """An entry of a snapshot holds nodes of about this size."""
 DIGEST_LENGTH = 16
 """So many characters of a tree's name stand for its run."""
 _BYTES_PER_NODE = 100
 """What a node takes in an entry, besides its data or its record."""
-_GZIP = 16 + zlib.MAX_WBITS
 Entry = dict[str, Any]
 Change = Expansion | Filing
 
@@ -83,7 +90,7 @@ def encode_changes(tree: Tree, changes: Sequence[Change]) -> bytes:
     expansions = [change for change in changes if isinstance(change, Expansion)]
     fields = {
         "whole": bool(expansions) and expansions[0].id == ROOT,
-        "expansions": list(map(_listed_expansion, expansions)),
+        "expansions": expansions,
         "filings": [change for change in changes if isinstance(change, Filing)],
     }
     return _packed(_facts(tree) | fields)
@@ -96,7 +103,7 @@ def encode_snapshot(tree: Tree) -> Iterator[tuple[str, bytes]]:
     records = frontier.records
     facts = _facts(tree) | {"cutoff": frontier.cutoff}
     parts: list[str] = []
-    closing = {"parts": parts, "pieces": list(records.pieces) if records else [], "root": _text(frontier.shared)}
+    closing = {"parts": parts, "pieces": list(records.pieces) if records else [], "root": frontier.shared}
     expanded = records.nodes() if records else ()
     nodes: Iterator[Subproblem | Expanded] = chain(list(frontier.open.values()), expanded)
     generation = secrets.token_hex(4)
@@ -105,27 +112,27 @@ def encode_snapshot(tree: Tree) -> Iterator[tuple[str, bytes]]:
     size = 0
     for node in nodes:
         if size >= PART_BYTES:
-            parts.append(f"{tree.name}-{generation}-{len(parts)}")
+            parts.append(f"{tree.name}-{generation}-{len(parts)}{SUFFIX}")
             yield parts[-1], _packed(facts | lists)
             lists = {"open": [], "expanded": []}
             size = 0
         if isinstance(node, Subproblem):
-            lists["open"].append(_listed(node))
+            lists["open"].append(node)
             size += _BYTES_PER_NODE + len(node.data)
         else:
-            lists["expanded"].append([node.id, node.children, _text(node.record)])
+            lists["expanded"].append(node)
             size += _BYTES_PER_NODE + len(node.record or b"")
-    yield tree.name, _packed(facts | lists | closing)
+    yield tree.name + SUFFIX, _packed(facts | lists | closing)
 
 
 def decode(data: bytes) -> list[Entry]:
     """The entries of the versions that this release knows. Raises ValueError if the file is damaged."""
     try:
-        entries = [json.loads(line) for line in gzip.decompress(data).splitlines()]
+        entries = _unpacked(gzip.decompress(data))
         if not entries:
             raise ValueError("it is empty")
         return [_parsed(entry) for entry in entries if entry["version"] in READABLE]
-    except (OSError, EOFError, zlib.error, KeyError, TypeError) as error:
+    except (OSError, EOFError, zlib.error, KeyError, TypeError, msgpack.UnpackException) as error:
         raise ValueError(str(error)) from None
 
 
@@ -164,7 +171,8 @@ def replay(entry: Entry, tree: Tree | None) -> Tree | None:
             frontier.expansions = entry["nodes"]
     if frontier.records is not None:
         for filing in entry["filings"]:
-            frontier.records.file(filing)
+            if frontier.records.is_ready_for(filing):
+                frontier.records.file(filing)
     return tree
 
 
@@ -186,52 +194,53 @@ def _facts(tree: Tree) -> Entry:
 
 
 def _packed(entry: Entry) -> bytes:
-    """The nodes' bytes are compressed already, so no time is spent on looking for repeats in them."""
-    packer = zlib.compressobj(1, wbits=_GZIP, memLevel=9, strategy=zlib.Z_HUFFMAN_ONLY)
-    return packer.compress(json.dumps(entry, separators=(",", ":")).encode() + b"\n") + packer.flush()
+    """Most of its bytes are compressed already, so no time is spent on that."""
+    return gzip.compress(msgpack.packb(entry, default=_plain_number), compresslevel=0, mtime=0)
 
 
-def _listed_expansion(expansion: Expansion) -> list[Any]:
-    children = list(map(_listed, expansion.children))
-    return [expansion.id, children, expansion.cutoff, _text(expansion.shared), _text(expansion.record)]
+def _plain_number(number: Any) -> Any:
+    """For the numbers of NumPy."""
+    return number.item()
 
 
-def _listed(subproblem: Subproblem) -> list[Any]:
-    return [subproblem.id, subproblem.bound, subproblem.rank, _text(subproblem.data)]
+def _unpacked(data: bytes) -> list[Entry]:
+    if data.startswith(b"{"):
+        return [_from_version_1(json.loads(line)) for line in data.splitlines()]
+    unpacker = msgpack.Unpacker(use_list=False, max_buffer_size=len(data))
+    unpacker.feed(data)
+    return list(unpacker)
 
 
-def _text(blob: bytes | None) -> str | None:
-    return None if blob is None else b64encode(blob).decode()
-
-
-def _blob(text: str | None) -> bytes | None:
-    return None if text is None else b64decode(text)
+def _from_version_1(entry: Entry) -> Entry:
+    for expansion in entry["expansions"]:
+        _, children, _, *blobs = expansion
+        expansion[3:] = [None if blob is None else b64decode(blob) for blob in blobs]
+        for child in children:
+            child[3] = bytes(child[3], "latin-1")
+    return entry
 
 
 def _parsed(entry: Entry) -> Entry:
-    def subproblem(key: int, bound: float, rank: float, data: str) -> Subproblem:
-        blob = bytes(data, "latin-1") if entry["version"] == 1 else b64decode(data)
-        return Subproblem(int(key), float(bound), float(rank), blob)
-
-    def expansion(key: int, children: list[Any], cutoff: float, root: str | None, record: str | None) -> Expansion:
-        subproblems = tuple(subproblem(*child) for child in children)
-        return Expansion(int(key), subproblems, float(cutoff), _blob(root), _blob(record))
-
-    def filing(piece: list[Any], previous: list[Any] | None, subtrees: list[int]) -> Filing:
-        return Filing(Piece(*piece), Piece(*previous) if previous else None, tuple(subtrees))
-
     kinds = {"tree": str, "checksum": str, "records": bool, "nodes": int, "first_bound": float}
     first, drones, *further = entry["plan"]
     return {field: kind(entry[field]) for field, kind in kinds.items()} | {
         "plan": Plan(trucks=[first, *further], drones=drones),
         "seconds": float(entry.get("seconds", 0.0)),  # campaigns of format 2 lack it
         "whole": bool(entry.get("whole")),
-        "expansions": [expansion(*fields) for fields in entry.get("expansions", ())],
-        "filings": [filing(*fields) for fields in entry.get("filings", ())],
+        "expansions": [_expansion(*fields) for fields in entry.get("expansions", ())],
+        "filings": [_filing(*fields) for fields in entry.get("filings", ())],
         "cutoff": entry.get("cutoff"),
-        "open": [subproblem(*fields) for fields in entry.get("open", ())],
-        "expanded": [Expanded(key, tuple(ids), _blob(record)) for key, ids, record in entry.get("expanded", ())],
-        "parts": entry.get("parts", []),
-        "pieces": [Piece(*piece) for piece in entry.get("pieces", ())],
-        "root": _blob(entry.get("root")),
+        "open": list(map(Subproblem._make, entry.get("open", ()))),
+        "expanded": list(map(Expanded._make, entry.get("expanded", ()))),
+        "parts": entry.get("parts", ()),
+        "pieces": list(map(Piece._make, entry.get("pieces", ()))),
+        "root": entry.get("root"),
     }
+
+
+def _expansion(key: int, children: Iterable[Any], cutoff: float, root: bytes | None, record: bytes | None) -> Expansion:
+    return Expansion(key, tuple(map(Subproblem._make, children)), cutoff, root, record)
+
+
+def _filing(piece: Iterable[Any], previous: Iterable[Any] | None, subtrees: tuple[int, ...]) -> Filing:
+    return Filing(Piece._make(piece), Piece._make(previous) if previous else None, subtrees)

@@ -2,7 +2,7 @@
 
 A save adds what has changed to the log's last file, so its cost depends neither on the trees' sizes nor on their
 number. When the log has outgrown the trees, each gets a new snapshot, a little in each save, and the older files go. A
-tree whose run ends unproven gets one too. The log is `trees/log-NUMBER.jsonl.gz`.
+tree whose run ends unproven gets one too. The log is `trees/log-NUMBER.msgpack.gz`.
 """
 
 import re
@@ -15,7 +15,17 @@ from cluster.store import snapshots
 from cluster.store.folder import Folder
 from cluster.store.schema import Run
 from cluster.store.snapshots import TREES, Snapshots
-from cluster.store.tree_format import DIGEST_LENGTH, Change, Tree, decode, digest_of, encode_changes, replay
+from cluster.store.tree_format import (
+    ANY_SUFFIX,
+    DIGEST_LENGTH,
+    SUFFIX,
+    Change,
+    Tree,
+    decode,
+    digest_of,
+    encode_changes,
+    replay,
+)
 
 FILE_BYTES = 256 << 10
 """The log goes on in a new file when its last one has this size."""
@@ -27,7 +37,7 @@ _SNAPSHOT_SECONDS = 0.15
 """One save spends about this long on snapshots."""
 _DELETIONS = 16
 """One save deletes at most so many outdated files of the log, and as many of snapshots."""
-_LOG_FILE = re.compile(r"log-(\d{8,})\.jsonl\.gz")
+_LOG_FILE = re.compile(r"log-(\d{8,})" + ANY_SUFFIX)
 
 
 def new_name(run: Run) -> str:
@@ -77,7 +87,8 @@ class Trees:
         """The growing trees whose last snapshot is under way."""
         self._unlogged: dict[str, None] = {}
         """The trees whose latest changes only the snapshot under way will hold. This includes the ended."""
-        self._log_sizes: dict[int, int] = {}
+        self._log: dict[int, str] = {}
+        """The paths of its files, by their numbers."""
         self._number = 0
         self._tail = b""
         self._keep_from = 0
@@ -90,14 +101,14 @@ class Trees:
         """Read these trees from the log, which then holds no others. Returns what to tell the user."""
         for name, info in self._folder.files(TREES).items():
             if found := _LOG_FILE.fullmatch(name):
-                self._log_sizes[int(found[1])] = info.size
+                self._log[int(found[1])] = f"{TREES}/{name}"
             self._snapshots.found(name, info.size)
-        self._log_sizes = dict(sorted(self._log_sizes.items()))
+        self._log = dict(sorted(self._log.items()))
         notices = self._replay_log(wanted) if wanted else []
         for name in {*self._snapshots.names, *self._growing}:
             if name in wanted:
                 self._found[name[:DIGEST_LENGTH]].append(name)
-        self._number = max(self._log_sizes, default=0)
+        self._number = max(self._log, default=0)
         self._begin_afresh()
         return [f"{self._folder.location}: {notice}; the part of the proofs in it is done again" for notice in notices]
 
@@ -175,33 +186,33 @@ class Trees:
         most = None if thoroughly else _DELETIONS
         for _ in self._snapshots.unwanted[:most]:
             self._snapshots.delete_one()
-        if self._log_sizes and not self._growing:
+        if self._log and not self._growing:
             self._begin_afresh()
         for number in self._outdated()[:most]:
-            self._folder.delete(_log(number))
-            del self._log_sizes[number]
+            self._folder.delete(self._log[number])
+            del self._log[number]
 
     def _replay_log(self, wanted: Container[str]) -> list[str]:
         """Bring each tree from its snapshot up to date. Returns the faults of the log."""
         trees: dict[str, Tree | None] = {}
         faults = []
-        for number in self._log_sizes:
+        for path in self._log.values():
             try:
-                entries = self._folder.load(_log(number), decode)
+                entries = self._folder.load(path, decode)
             except (ValueError, FileNotFoundError):
-                faults.append(f"{_log(number)} is damaged")
+                faults.append(f"{path} is damaged")
                 continue
             for entry in entries:
                 name = entry["tree"]
                 if name in wanted:
                     trees[name] = replay(entry, trees[name] if name in trees else self._snapshots.load(name))
         self._growing = {name: tree for name, tree in trees.items() if tree is not None}
-        return faults + _gaps(list(self._log_sizes))
+        return faults + _gaps(list(self._log))
 
     def _append(self, data: bytes) -> None:
-        self._folder.write(_log(self._number), self._tail + data)
+        self._folder.write(_log_path(self._number), self._tail + data)
         self._tail += data
-        self._log_sizes[self._number] = len(self._tail)
+        self._log[self._number] = _log_path(self._number)
         if not self._snapshots.under_way:
             self._logged_bytes += len(data)
         if len(self._tail) >= FILE_BYTES:
@@ -225,7 +236,7 @@ class Trees:
         return sum(map(self._snapshots.size, self._growing))
 
     def _begin_afresh(self) -> None:
-        if self._number in self._log_sizes:
+        if self._number in self._log:
             self._number += 1
         self._tail = b""
         self._keep_from = self._number
@@ -237,14 +248,14 @@ class Trees:
         """The files of the log that nothing needs any more, oldest first."""
         if self._snapshots.under_way:
             return []
-        return [number for number in self._log_sizes if number < self._keep_from]
+        return [number for number in self._log if number < self._keep_from]
 
 
 def _gaps(numbers: list[int]) -> list[str]:
     present = set(numbers)
     last = max(present, default=0)
-    return [f"{_log(number + 1)} is missing" for number in numbers if number < last and number + 1 not in present]
+    return [f"{_log_path(number + 1)} is missing" for number in numbers if number < last and number + 1 not in present]
 
 
-def _log(number: int) -> str:
-    return f"{TREES}/log-{number:08}.jsonl.gz"
+def _log_path(number: int) -> str:
+    return f"{TREES}/log-{number:08}{SUFFIX}"

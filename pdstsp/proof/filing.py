@@ -43,8 +43,7 @@ class Filer:
     def _file(self, scope: int, cut: Cut) -> Filing:
         filing = Filing(Piece(self._write(cut.data), scope), self._records.last_piece, cut.subtrees)
         self._unwritten = None
-        was_filed = self._records.file(filing)
-        assert was_filed
+        self._records.file(filing)
         return filing
 
     def _walk_all_scopes(self) -> Iterator[tuple[int, Cut | None]]:

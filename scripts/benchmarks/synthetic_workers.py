@@ -31,8 +31,10 @@ NODE_SECONDS = 0.025
 DATA_BYTES = 300
 RECORD_BYTES = 1000
 """The least size of a record."""
-_MULTIPLIERS = 26
-"""So many random multipliers of 256 bits give a record that size."""
+_FLAGS = 3
+_HAS_EXTRA_FIELD = 4
+_HEADER_BYTES = 10
+"""Of a member of a gzip file."""
 _STOCK = 1024
 """The number of ready-made records of each kind. Repeats lie too far apart for gzip to find them."""
 _NODE = struct.Struct("<QQ")
@@ -45,8 +47,8 @@ class SyntheticTree:
         self._leaves = (nodes + 1) // 2
         rng = random.Random(1)
         branchings = (["branch", "visits", [1 + k % 2], k] for k in range(_STOCK))
-        self._branch_records = [_record(_padding(rng), branching) for branching in branchings]
-        self._leaf_records = [_record(_padding(rng), ["leaf"]) for _ in range(_STOCK)]
+        self._branch_records = [_padded(_record(branching), rng) for branching in branchings]
+        self._leaf_records = [_padded(_record(["leaf"]), rng) for _ in range(_STOCK)]
         self._root_record = bytes(_record(ROOT_STEP, ["branch", "visits", [1], 0]))
         self._fillers = [rng.randbytes(DATA_BYTES - _NODE.size) for _ in range(_STOCK)]
         self._shared = rng.randbytes(20_000)
@@ -209,9 +211,11 @@ def _next_seed(seed):
     return ((seed ^ (seed >> 29)) * 6364136223846793005 + 1442695040888963407) & _MASK
 
 
-def _padding(rng):
-    multipliers = [rng.getrandbits(256) for _ in range(_MULTIPLIERS)]
-    return ["dual", 0, 0, [0, 0, 0], list(range(_MULTIPLIERS)), multipliers]
+def _padded(record, rng):
+    """Random bytes in the extra field of its header give a record its size, and cost the checker little time."""
+    record[_FLAGS] |= _HAS_EXTRA_FIELD
+    record[_HEADER_BYTES:_HEADER_BYTES] = RECORD_BYTES.to_bytes(2, "little") + rng.randbytes(RECORD_BYTES)
+    return record
 
 
 def _record(*lines):

@@ -1,6 +1,10 @@
 import copy
+import gzip
+import json
 import os
 import random
+import shutil
+from pathlib import Path
 
 import pytest
 from support.s3 import s3_bucket
@@ -85,7 +89,7 @@ def test_a_crash_at_any_step_loses_at_most_the_save_under_way(tmp_path, small_fi
         patch.setattr(os, "replace", then_copy(os.replace))
         patch.setattr(LocalFolder, "delete", then_copy(LocalFolder.delete))
         write(out, grown, 20, saved=lambda: saves.append(copy.deepcopy(list(map(state, grown)))))
-    assert not (out / "trees/log-00000000.jsonl.gz").exists()
+    assert not (out / "trees/log-00000000.msgpack.gz").exists()
     for folder, done in crashes:
         loaded, notices = read(folder, grown)
         assert not notices and (not done or list(map(state, loaded)) in saves[done - 1 : done + 1])
@@ -134,3 +138,19 @@ def test_only_the_trees_that_are_kept_outlast_their_runs(tmp_path):
         writer.trees.drop(grown[1].name)
     (kept, dropped), _ = read(tmp_path, grown)
     assert state(kept) == state(grown[0]) and dropped is None and len(list(tmp_path.glob("trees/*"))) == 1
+
+
+@pytest.mark.parametrize("in_log", [False, True])
+def test_a_tree_of_version_1_is_read_and_saved_anew(tmp_path, in_log):
+    write(tmp_path, [], 1)
+    (old,) = Path(__file__).parent.glob("format_2/trees/*")
+    name = old.name.removesuffix(".jsonl.gz")
+    (tmp_path / "trees").mkdir()
+    shutil.copy(old, tmp_path / "trees" / ("log-00000003.jsonl.gz" if in_log else old.name))
+    with CampaignWriter(str(tmp_path)) as writer:
+        assert not writer.trees.recover([name])
+        tree = writer.trees.load(name)
+        assert tree.frontier.expansions == json.loads(gzip.decompress(old.read_bytes()))["nodes"] > 0
+        writer.trees.keep(tree)
+    (again,), _ = read(tmp_path, [tree])
+    assert state(again) == state(tree) and [path.name for path in tmp_path.glob("trees/*")] == [f"{name}.msgpack.gz"]

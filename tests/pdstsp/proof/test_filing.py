@@ -66,9 +66,13 @@ def test_a_filing_counts_only_in_its_turn_and_for_closed_subtrees():
         records.add(node)
     first = Filing(Piece("a", 0), None, (3,))
     second = Filing(Piece("b", 0), first.piece, (1,))
-    assert [records.file(filing) for filing in (second, first, first, second)] == [False, True, False, False]
+    assert records.is_ready_for(first) and not records.is_ready_for(second)
+    records.file(first)
+    assert not records.is_ready_for(first) and not records.is_ready_for(second)
     records.add(Expanded(4, (), b"leaf"))
-    assert records.file(second) and records.size == len(b"root")
+    assert records.is_ready_for(second)
+    records.file(second)
+    assert records.size == len(b"root")
     assert list(records.nodes()) == [Expanded(0, (1, 2), b"root"), Expanded(1, (), b"")]
 
 
