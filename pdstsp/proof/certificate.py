@@ -16,8 +16,21 @@ from pdstsp.proof.bounds.first_bound import FirstBound, first_bound
 from pdstsp.proof.errors import Uncertifiable
 from pdstsp.proof.lp.branching import Branching
 from pdstsp.proof.lp.grid import flight_grid, tour_grid
+from pdstsp.proof.lp.k_path_rows import k_path_line
 from pdstsp.proof.lp.pricing import DUAL_BITS, TIME_SCALE, Pricing
-from pdstsp.proof.lp.rows import COMB, DURATION, KNAPSACK, PACKING, PARITY, SMALL_SET, SUBTOUR, WORD_BYTES, Row, decode
+from pdstsp.proof.lp.rows import (
+    COMB,
+    DURATION,
+    K_PATH,
+    KNAPSACK,
+    PACKING,
+    PARITY,
+    SMALL_SET,
+    SUBTOUR,
+    WORD_BYTES,
+    Row,
+    decode,
+)
 from pdstsp.proof.lp.target import Target
 from pdstsp.proof.pieces import LEAF, Certificate, compressed
 from pdstsp.solution import Plan
@@ -187,6 +200,8 @@ def _statement(row: Row) -> _Statement:
     elif kind == DURATION:
         line = ["duration", sets[0]]
         in_small_sets = []  # it has coefficients of its own, whatever the size of its set
+    elif kind == K_PATH:
+        line = k_path_line(row)
     else:
         line = ["branching"]  # this is never written, since a branching states its own rows
     return _Statement(kind, line, sign, in_small_sets)

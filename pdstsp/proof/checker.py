@@ -38,6 +38,7 @@ PIECES_VERSION = 2  # or this one, if the file lists pieces
 ROOT = bytes(32)  # the address of the tree's root
 LOAD_BITS = 36  # the binary places of the multipliers of the drones' load and of duration cuts
 BOUND_BITS = 64  # the unit of time is the power of two in which the bound is an integer of this many bits
+K_PATH_PARTS = 16  # a k-path cut counts in so many parts of an entry
 OPTIMAL = Fraction(999_999, 1_000_000)  # a bound of this share of a plan's makespan shows that the plan is optimal
 EARTH_RADIUS = 6371.0088  # the mean, in kilometres
 
@@ -57,7 +58,7 @@ HELD_PER_CUT = 10  # a cut counts as so many of these, besides its terms and set
 HELD_PER_BRANCHING = 20  # a branching counts as so many, besides its members and its list of variables
 VARIABLES_PER_HELD = 8  # so many variables of that list count as one
 MOST_PACKING_STEPS = 30_000_000  # in one search for a packing
-MOST_NODES_FOR_INSERTIONS = 320  # the depot included
+MOST_NODES_FOR_INSERTIONS = 320  # the depot included; this also holds for k-path cuts
 MOST_WEIGHT = 1000  # of one customer in a knapsack cut
 MOST_TOTAL_WEIGHTS = 10_000  # different ones that a drone can reach in a knapsack cut
 MOST_BRANCHING_VALUE = 10**6  # the size of the value at which a branching divides
@@ -276,6 +277,11 @@ class Model:
     def out_and_back(self) -> tuple[list[int], list[int]]:
         return self.paths(0), self.paths(0, forwards=False)
 
+    @cached_property
+    def all_paths(self) -> list[list[int]]:
+        require(self.nodes <= MOST_NODES_FOR_INSERTIONS, "the instance is too large for insertions and k-path cuts")
+        return list(map(self.paths, range(self.nodes)))
+
     def on_grid(self, limit: int, spacing: float, terms: Iterable[int]) -> int:
         """The greatest sum within the limit of at most `nodes` such terms, given how near a grid they all lie."""
         step = self.units(spacing)
@@ -423,13 +429,49 @@ class Model:
             return self.longest_tour - 2 * (out[i] + self.drives[i][j])
         return 0
 
+    def k_path(self, listed: list[Any], exponent: Any, capacity: Any, anchors: list[Any]) -> Row:
+        """No tour visits anchors that weigh more than the capacity. So it takes some number of tours to visit them all,
+        and each enters the set. An anchor that is flown saves a part of a tour: its weight divided by the excess."""
+        members = self.vertex_set(listed)
+        require(0 not in members, "the set of a k-path cut has the depot")
+        require(len(anchors) < self.nodes, "a k-path cut has more anchors than there are customers")
+        whole(capacity, 1, MOST_MULTIPLIER)
+        for anchor, weight, potential in anchors:
+            require(self.has(members, whole(anchor, 1, self.nodes - 1)), "an anchor lies outside its k-path cut")
+            whole(weight, 1, capacity)
+            whole(potential, -MOST_MULTIPLIER, MOST_MULTIPLIER)
+        power = self.bits + whole(exponent, -self.bits, MOST_EXPONENT)
+        self.confirm_capacity(capacity << power, [(a, w << power, p << power) for a, w, p in anchors])
+
+        total = sum(weight for _, weight, _ in anchors)
+        tours = -(-total // capacity)
+        excess = total - (tours - 1) * capacity
+        reliefs = [(anchor, min(-(-K_PATH_PARTS * weight // excess), K_PATH_PARTS)) for anchor, weight, _ in anchors]
+        rhs = K_PATH_PARTS * tours - sum(relief for _, relief in reliefs)
+        return Row(K_PATH_PARTS // 2, [members], [(anchor, -relief) for anchor, relief in reliefs], rhs)
+
+    def confirm_capacity(self, capacity: int, anchors: list[tuple[int, int, int]]) -> None:
+        """An anchor's weight is twice its potential plus its link. Less the potentials of its ends, a way between two
+        anchors is no shorter than any link that it spans in their order. A tour's ways then pay for the links of all
+        its anchors but the first, whose link is not positive. Its two ways at the depot pay for the rest."""
+        paths = self.all_paths
+        limit = self.longest_tour
+        links = [weight - 2 * potential for _, weight, potential in anchors]
+        require(max(links, default=0) <= 0, "a k-path cut has a positive link")
+        for first, (i, _, own) in enumerate(anchors):
+            way = min(paths[0][i], paths[i][0])
+            require(way > limit or 2 * (way - own) >= limit - capacity, "a k-path cut understates the capacity")
+            spanned = accumulate(links[first + 1 :], max)
+            for (j, _, other), link in zip(anchors[first + 1 :], spanned, strict=True):
+                way = min(paths[i][j], paths[j][i])
+                require(way > limit or way - own - other >= link, "a way is shorter than a link of a k-path cut")
+
     def insertions(self, trace: Iterator[Any]) -> None:
         """Leave customers out of a plan and take shortest paths between the rest, and it still meets the bound. So it
         can be built up by inserting one customer at a time. The trace must follow every way to do so to a dead end.
         A subtree of it is a customer, each place with the subtree that follows from it, and -1; or it is just 0.
         If the trace ends early, the places that are still untried reject it."""
-        require(self.nodes <= MOST_NODES_FOR_INSERTIONS, "the instance is too large for a step of insertions")
-        paths = list(map(self.paths, range(self.nodes)))
+        paths = self.all_paths
         placed = set()
 
         @lru_cache(100_000)
@@ -618,6 +660,7 @@ def follow(model: Model, lines: Iterator[Any], is_piece: bool = False) -> Joints
     """The tree comes in preorder. A branching is followed by its lower side and then by its upper side. A node is
     closed once its bounds are None. `held` estimates the numbers that are kept on the way from the root to it."""
     cuts = {name: getattr(model, name) for name in ("subtour", "comb", "parity", "knapsack", "packing", "duration")}
+    cuts["k-path"] = model.k_path
     kinds = ("leaf", "branch", "dual", "insertions", *cuts, *(("earlier", "elsewhere") if is_piece else ()))
     joints = Joints([], [])
     rows: list[Row] = []

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.proof.cuts import combs, durations
+from pdstsp.proof.cuts import combs
 from pdstsp.proof.cuts.blossoms import blossoms, shrink
 from pdstsp.proof.cuts.drone_cuts import knapsack_cuts, pattern_cut
+from pdstsp.proof.cuts.fleet_separation import FleetSeparator
 from pdstsp.proof.cuts.flows import ZERO
 from pdstsp.proof.cuts.parity import parity_cuts
 from pdstsp.proof.cuts.subtours import Point, hosts, on_nodes, violated_subtours
@@ -37,14 +38,8 @@ _POOL = 3000
 """The pool keeps so many of the latest cuts."""
 _POOL_OVERFLOW = 1.2
 """It is cut back only when it has grown to this many times that size."""
-_DURATION_POOL = 100
-"""Duration cuts are dear to test, so they have a pool of their own, of this size."""
-_MOST_DURATIONS = 10
-"""One round adds no more duration cuts than this."""
-_DURATION_WEIGHT = 2
-"""Their slack, in limits on a tour, is multiplied by this to rank them among cuts whose slack is in crossings."""
 _ENOUGH = 5
-"""With so many subtour, pool and duration cuts, no others are looked for."""
+"""With so many subtour, pool, duration and k-path cuts, no others are looked for."""
 _PLENTY = 80
 """With so many cuts, the search for combs ends."""
 _SHRINKINGS = 8
@@ -74,16 +69,17 @@ class Separator:
         """Cuts that have been binding, the latest last."""
         self._pool_words: Words | None = None
         """The pool's cuts joined, once that has been needed."""
-        self._duration_pool: dict[Row, None] = {}
+        self._fleet = FleetSeparator(model)
         self._patterns: list[Ints] = []
 
     def add_to_pool(self, rows: Iterable[Row]) -> None:
         """Branchings are passed over, since they hold only in their own subtree."""
         for row in rows:
-            if kind_of(row) != BRANCH:
-                pool = self._duration_pool if duration_rows.is_duration(row) else self._pool
-                pool.pop(row, None)
-                pool[row] = None
+            if duration_rows.is_duration(row):
+                self._fleet.add_to_pool(row)
+            elif kind_of(row) != BRANCH:
+                self._pool.pop(row, None)
+                self._pool[row] = None
         if len(self._pool) > _POOL * _POOL_OVERFLOW:
             self._pool = _latest(self._pool, _POOL)
         self._pool_words = None
@@ -108,7 +104,7 @@ class Separator:
         found = self._subtours(keys, values, target, point)
         found |= self._from_pool(point)
         if model.trucks > 1:
-            found |= self._durations(keys, values, target, point)
+            found |= self._fleet.cuts(keys, values, target, point.host, present)
         if len(found) < _ENOUGH:
             found |= self._tightened_combs(point, present)
             found |= knapsack_cuts(model.instance, target, values[: model.nodes])
@@ -148,16 +144,6 @@ class Separator:
         if self._pool_words is None:
             self._pool_words = joined(self._pool)
         return self._violated(self._pool_words, point)
-
-    def _durations(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> _Slacks:
-        used = values > ZERO
-        keys = keys[used]
-        values = values[used]
-        self._duration_pool = _latest(self._duration_pool, _DURATION_POOL)
-        rows = [*self._duration_pool, *durations.candidate_cuts(self._model, target, keys, values, point.host)]
-        slack = duration_rows.coefficients(self._model, target, rows, keys) @ values / target.reach
-        worst = np.argsort(slack)[:_MOST_DURATIONS].tolist()
-        return {rows[k]: _DURATION_WEIGHT * float(slack[k]) for k in worst if slack[k] < -durations.VIOLATION}
 
     def _tightened_combs(self, point: Point, present: list[Row]) -> _Slacks:
         words = joined(present)

@@ -13,9 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
+from pdstsp.kernels.compiling import kernel
 from pdstsp.proof.lp.model import Model
-from pdstsp.proof.lp.rows import DURATION, HEADER, Parts, Row, encode, kind_of
+from pdstsp.proof.lp.rows import DURATION, HEADER, Parts, Row, Words, encode, joined, kind_of, starts_of
 from pdstsp.proof.lp.target import Target
+
+Sets = NDArray[np.bool_]
+"""A line for each set, which says for each node whether it is a member."""
 
 
 def is_duration(row: Row) -> bool:
@@ -23,26 +27,53 @@ def is_duration(row: Row) -> bool:
 
 
 def duration_row(model: Model, customers: Ints) -> Row:
-    """The set holds all the vertices of these customers."""
-    vertices = sorted({*customers.tolist(), *(customers + model.shift).tolist()})
-    return encode(Parts(DURATION, sign=1, rhs=0, sets=[vertices]))
+    return encode(Parts(DURATION, sign=1, rhs=0, sets=[model.vertices_of(customers)]))
+
+
+def sets_of(model: Model, rows: list[Row]) -> Sets:
+    words = joined(rows)
+    return _sets_of(words, starts_of(words), model.nodes)
 
 
 def coefficients(model: Model, target: Target, rows: list[Row], keys: NDArray[np.int32]) -> Floats:
     """A dense matrix with these rows, and a column for each key, in the instance's time."""
-    inside = np.zeros((len(rows), model.vertices), np.int8)
-    for members, row in zip(inside, rows, strict=True):
-        members[np.frombuffer(row, np.int32)[HEADER + 1 :]] = 1  # the header and the set's size come first
+    return coefficients_of_sets(model, target, sets_of(model, rows), keys)
 
-    tails, heads = np.divmod(keys, model.nodes)
+
+def coefficients_of_sets(model: Model, target: Target, sets: Sets, keys: NDArray[np.int32]) -> Floats:
     out, back = model.depot_paths
-    times = np.minimum(model.times(keys), target.reach)
-    outside = np.zeros(len(keys))
-    entering = target.reach / 2 - times - out[tails]
-    leaving = target.reach / 2 - times - back[heads]
-    within = -times
-    # The floor changes only the coefficients of drives that no tour within the limit has.
-    cases = np.maximum(np.column_stack([outside, entering, leaving, within]), -target.reach)
+    return _coefficients(sets, keys, model.times(keys), out, back, target.reach)
+
+
+@kernel
+def _sets_of(words: Words, starts: Ints, nodes: int) -> Sets:
+    sets = np.zeros((len(starts), nodes), np.bool_)
+    for row in range(len(starts)):
+        start = starts[row]
+        for place in range(start + HEADER + 1, start + words[start]):  # the header and the set's size come first
+            if words[place] < nodes:
+                sets[row, words[place]] = True
+    return sets
+
+
+@kernel
+def _coefficients(
+    sets: Sets, keys: NDArray[np.int32], times: Floats, out: Floats, back: Floats, limit: float
+) -> Floats:
     # A drive's case is a number of two bits: whether its tail is in the set, and whether its head is.
-    first_case = cases.shape[1] * np.arange(len(keys))
-    return cases.ravel()[first_case + 2 * inside[:, tails] + inside[:, heads]]
+    cases = np.zeros((len(keys), 4))
+    tails = np.zeros(len(keys), np.uint32)
+    heads = np.zeros(len(keys), np.uint32)
+    for column in range(len(keys)):
+        tails[column] = keys[column] // len(out)
+        heads[column] = keys[column] % len(out)
+        time = min(times[column], limit)
+        # The floor changes only the coefficients of drives that no tour within the limit has.
+        cases[column, 1] = max(limit / 2 - time - out[tails[column]], -limit)
+        cases[column, 2] = max(limit / 2 - time - back[heads[column]], -limit)
+        cases[column, 3] = -time
+    matrix = np.empty((len(sets), len(keys)))
+    for row in range(len(sets)):
+        for column in range(len(keys)):
+            matrix[row, column] = cases[column, 2 * sets[row, tails[column]] + sets[row, heads[column]]]
+    return matrix

@@ -19,7 +19,7 @@ from pdstsp.instance import Floats, Instance, Ints
 from pdstsp.neighbours import nearest
 from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.lp.grid import NO_GRID, ROUNDING, flight_grid, tour_grid
-from pdstsp.proof.lp.paths import depot_paths
+from pdstsp.proof.lp.paths import all_paths, depot_paths
 from pdstsp.proof.lp.rows import Graph, graph_of
 from pdstsp.proof.lp.target import Target, target_below, useful_trucks
 from pdstsp.solvers.lp import AT_LOWER
@@ -67,6 +67,11 @@ class Model:
     def depot_paths(self) -> tuple[Floats, Floats]:
         return depot_paths(self.instance)
 
+    @cached_property
+    def paths(self) -> Floats:
+        """The quickest way from each node to each other."""
+        return all_paths(self.instance.truck_times)
+
     def target(self, incumbent: float) -> Target:
         """The same object is returned until another incumbent is asked for."""
         if incumbent != self._incumbent:
@@ -81,6 +86,9 @@ class Model:
         """The two vertices of each variable."""
         tails, heads = np.divmod(keys.astype(np.int64), self.nodes)
         return tails, heads + self.shift
+
+    def vertices_of(self, customers: Ints) -> list[int]:
+        return sorted({*customers.tolist(), *(customers + self.shift).tolist()})
 
     def graph(self, keys: NDArray[np.int32]) -> Graph:
         return graph_of(self.vertices, *self.ends(keys))

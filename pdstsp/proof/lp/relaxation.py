@@ -6,7 +6,7 @@ are in the LP. `price` makes up for the rest, and for the solver's tolerances.
 
 import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -133,11 +133,11 @@ class Relaxation:
         """The coefficients of these rows on the columns that are in the LP."""
         if self.model.trucks == 1 or not rows:
             return self._matrix_of_set_rows(rows)
-        blocks = []
-        for are_durations, run in groupby(rows, duration_rows.is_duration):
-            write = self._matrix_of_durations if are_durations else self._matrix_of_set_rows
-            blocks.append(write(list(run)))
-        return stacked(blocks)
+        is_duration = np.array(list(map(duration_rows.is_duration, rows)))
+        durations = self._matrix_of_durations(list(compress(rows, is_duration)))
+        others = self._matrix_of_set_rows(list(compress(rows, ~is_duration)))
+        places = np.append(np.flatnonzero(is_duration), np.flatnonzero(~is_duration))
+        return _reordered(stacked([durations, others]), np.argsort(places))
 
     def _matrix_of_durations(self, rows: list[Row]) -> Rows:
         dense = duration_rows.coefficients(self.model, self.target, rows, self.keys) * (self.scale * TIME_SCALE)
@@ -289,3 +289,11 @@ class Relaxation:
 
     def state(self) -> State:
         return State(self.columns, list(self.rows), self._row_status)
+
+
+def _reordered(rows: Rows, order: Ints) -> Rows:
+    lengths = np.diff(rows.starts)[order]
+    starts = np.append(0, np.cumsum(lengths))
+    entries = np.arange(starts[-1]) + np.repeat(rows.starts[order] - starts[:-1], lengths)
+    lower = rows.lower[order]
+    return Rows(starts.astype(np.int32), rows.columns[entries], rows.values[entries], lower, rows.upper[order])

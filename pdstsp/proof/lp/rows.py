@@ -7,7 +7,8 @@ Every cut, and every branching on more than one variable, has the form
 and is held as 32-bit words: the header below, then (node, coefficient) for each term, then each set's size and
 vertices. Such a row does not depend on the edges that an LP has, and as `bytes` it can be hashed, joined and stored.
 Parity cuts and duration cuts are held in the same way, but have coefficients of their own. Those of a parity cut are in
-`_parity_entries`. The kernels here do not know those of a duration cut.
+`_parity_entries`. The kernels here do not know those of a duration cut. A k-path cut ends in further words, which
+only its certificate needs.
 """
 
 from collections.abc import Iterable, Sequence
@@ -28,7 +29,7 @@ WORD_BYTES = 4
 LENGTH, KIND, SIGN, RHS, TERMS, SETS, HEADER = range(7)
 """The places of the header's words: the row's length in words, its kind, its sign, its right side, and the numbers of
 its terms and of its sets. HEADER is the header's own length."""
-SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH, DURATION, PARITY = range(7)
+SUBTOUR, COMB, KNAPSACK, PACKING, BRANCH, DURATION, PARITY, K_PATH = range(8)
 """The kinds of row. Saved trees hold these numbers."""
 SMALL_SET = 6
 """A set of up to this size is written as 2 y(S) - 2 x(inside S). By the degree equations that is x(delta(S)), and it
@@ -76,7 +77,7 @@ def decode(row: Row) -> Parts:
     place = HEADER + 2 * words[TERMS]
     terms = [words[start : start + 2] for start in range(HEADER, place, 2)]
     sets = []
-    while place < len(words):
+    for _ in range(words[SETS]):
         size = words[place]
         sets.append(words[place + 1 : place + 1 + size])
         place += 1 + size

@@ -46,6 +46,14 @@ NONE, ALL = [0] * 4, [0, 1, 2, 3]
 CLOSE = dual(NONE, {0: BIG}), LEAF
 LENGTH = dual([1] * 4), LEAF  # a tour of DRIVEN takes at least 8
 NEVER = ["branch", "visits", [1], -1], *CLOSE  # leaves the row y[1] >= 0
+PAIR = uniform(trucks=2)  # takes 6
+THIRD_TOUR = dual([-8 * BIG, 0, 0, 0], {0: BIG}), LEAF  # closes PAIR if row 0 demands three tours
+
+
+def k_path(members, capacity, weight, potential):
+    """In halves, with all three customers as anchors. For PAIR below 6.5, a true one has the numbers 9, 4 and 2."""
+    return ["k-path", members, -1, capacity, [[anchor, weight, potential] for anchor in (1, 2, 3)]]
+
 
 FORGERIES = {
     "no argument": (DRIVEN, 9, [LEAF], "a leaf is not closed"),
@@ -92,6 +100,11 @@ FORGERIES = {
         [["duration", ALL], dual([0, 9, 9, 9], {0: 1 << 50}), LEAF],
         "holds the depot",
     ),
+    "k-path cut with the depot": (PAIR, 6.5, [k_path(ALL, 9, 4, 2), *CLOSE], "has the depot"),
+    "k-path cut without its anchors": (PAIR, 6.5, [k_path([], 9, 4, 2), *CLOSE], "lies outside"),
+    "too small a capacity": (PAIR, 6.5, [k_path([1, 2, 3], 4, 4, 2), *THIRD_TOUR], "understates"),
+    "links longer than the ways": (PAIR, 6.5, [k_path([1, 2, 3], 25, 20, 10), *THIRD_TOUR], "shorter than a link"),
+    "positive links": (PAIR, 6.5, [k_path([1, 2, 3], 1, 1, -2), *THIRD_TOUR], "positive link"),
     "insertions that leave a place out": (FLEET, 4.5, [["insertions"], [1, -1], LEAF], "place untried"),
     "insertions of one customer again": (
         Instance("again", 1, [[0, 9], [9, 0]], [None, 2], trucks=2),
@@ -164,6 +177,12 @@ def test_a_forgery_is_stopped_by_its_rule_and_by_nothing_else(name):
         ([["knapsack", [[0, 1]]]], "0 is not a whole number"),
         ([["knapsack", [[1, -1]]]], "-1 is not a whole number"),
         ([["knapsack", [[1, 1], [1, 1]]], *CLOSE], "a leaf is not closed"),
+        ([k_path([1, 2, 3], 0, 1, 1)], "0 is not a whole number"),
+        ([k_path([1, 2, 3], 9, 10, 5)], "10 is not a whole number from 1 to 9"),
+        ([k_path([1, 2, 3], 99, 4, 2.5)], "2.5 is not a whole number"),
+        ([["k-path", [1], -99, 9, [[1, 4, 2]]]], "-99 is not a whole number"),
+        ([["k-path", [1], 0, 9, [[1, 1, 1]] * 4]], "more anchors"),
+        ([["k-path", [], 0, 9, []], *CLOSE], "a leaf is not closed"),
         ([["packing", [0]]], "0 is not a whole number"),
         ([["comb", [1], [[[1, 2], 1]]]], "malformed"),
         ([None], "malformed"),
@@ -185,6 +204,16 @@ def test_a_knapsack_cut_is_as_strong_as_is_true_and_no_stronger():
     assert checked(FLOWN, packed([heading(FLOWN, 0.999), *steps])).bound == 0.999
     with pytest.raises(checker.Rejected, match="a leaf is not closed"):
         checked(FLOWN, packed([heading(FLOWN, 1.0), *steps]))
+
+
+def test_a_k_path_cut_is_as_strong_as_is_true_and_no_stronger():
+    steps = ["k-path", [1, 2, 3], -3, 31, [[anchor, 16, 8] for anchor in (1, 2, 3)]], *THIRD_TOUR
+    with pytest.raises(checker.Rejected, match="a leaf is not closed"):  # these weights demand only two tours
+        checked(PAIR, packed([heading(PAIR, 5.875), *steps]))
+    steps = ["k-path", [1, 2, 3], -3, 23, [[anchor, 16, 8] for anchor in (1, 2, 3)]], *THIRD_TOUR
+    assert checked(PAIR, packed([heading(PAIR, 4.875), *steps])).bound == 4.875
+    with pytest.raises(checker.Rejected, match="understates"):
+        checked(PAIR, packed([heading(PAIR, 4.876), *steps]))
 
 
 def test_a_true_grid_lifts_the_bound():
