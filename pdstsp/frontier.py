@@ -62,6 +62,8 @@ class Grant(NamedTuple):
     shared: bytes | None
     """None if this holder has had it."""
     depth_first: bool = False
+    holders: int = 1
+    """How many workers share the tree."""
 
 
 class Exchange(Protocol):
@@ -149,7 +151,7 @@ class Frontier:
         """Take back what this holder has, and give it a fair share for one of `holders`, or None if none is free."""
         depth_first = len(self.open) > MOST_OPEN
         if depth_first and (unfinished := self._unfinished_dive(holder)):
-            return Grant(unfinished, DEPTH_FIRST_SECONDS, self._shared_for(holder), depth_first)
+            return Grant(unfinished, DEPTH_FIRST_SECONDS, self._shared_for(holder), depth_first, holders)
         self.release(holder, staying=True)
         fair_share = max(1, len(self.open) // (_OPEN_PER_HOLDER * holders))
         size = 1 if depth_first else min(GRANT_SIZE, fair_share)
@@ -170,7 +172,7 @@ class Frontier:
             seconds = 0.0  # the others are short of work, so children come back at once
         else:
             seconds = GRANT_SECONDS
-        return Grant(tuple(granted), seconds, self._shared_for(holder), depth_first)
+        return Grant(tuple(granted), seconds, self._shared_for(holder), depth_first, holders)
 
     def release(self, holder: Hashable, staying: bool = False) -> None:
         """Free what a holder has. Unless it is staying, forget it."""

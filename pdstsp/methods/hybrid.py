@@ -4,6 +4,7 @@ import numpy as np
 
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance
+from pdstsp.methods.search_share import SearchShare, Situation
 from pdstsp.proof.bounds import subsets
 from pdstsp.proof.lp.target import MARGIN
 from pdstsp.proof.tree.prover import start_proof
@@ -12,14 +13,6 @@ from pdstsp.split.plans import fly_the_rest
 
 _FIRST_EPOCHS = 1
 """The epochs of the search before the proof begins."""
-_SHARE_IN_REACH = 0.15
-"""The search's share of the time while the proof looks likely to end within the limit."""
-_SHARE_OUT_OF_REACH = 0.4
-"""Its share while the proof does not."""
-_PATIENCE = 3
-"""After this many epochs without a better plan, the share falls in inverse proportion to their number."""
-_LEAST_PART = 0.25
-"""It falls to no less than this part of what it was."""
 _SETS_PER_SECOND = 1e6
 """The dynamic programme gets room for this many sets for each second that is left."""
 _LEAST_SETS = 100
@@ -38,30 +31,18 @@ def hybrid(instance: Instance, context: SliceContext) -> None:
     search.warm_up(_FIRST_EPOCHS)
     search.suggest = prover.suggestion
 
-    owed_to_search = 0.0  # seconds
-    best = context.makespan
-    epoch_of_best = search.epochs
+    share = SearchShare(context.lead)
     while not context.should_stop():
         began = context.elapsed()
-        if context.makespan < best:
-            best = context.makespan
-            epoch_of_best = search.epochs
-        if owed_to_search > 0:
-            search.step()
-            owed_to_search -= context.elapsed() - began
-        elif prover.work():
+        share.note_incumbent(context.makespan, search.epochs, began)
+        if not share.is_due and prover.work():
             in_reach = prover.seconds_needed() < context.remaining()
-            share = _search_share(in_reach, fruitless_epochs=search.epochs - epoch_of_best)
-            owed_to_search += (context.elapsed() - began) * share / (1 - share)
-        else:  # the proof has nothing for this worker just now
+            situation = Situation(in_reach, search.epochs, prover.workers, prover.others_are_waiting)
+            share.proved(context.elapsed() - began, situation)
+            prover.renew_grant()
+        else:  # it is the search's turn, or the proof has nothing for this worker just now
             search.step()
-
-
-def _search_share(proof_in_reach: bool, fruitless_epochs: int) -> float:
-    share = _SHARE_IN_REACH if proof_in_reach else _SHARE_OUT_OF_REACH
-    if fruitless_epochs > _PATIENCE:
-        share *= max(_PATIENCE / fruitless_epochs, _LEAST_PART)
-    return share
+            share.searched(context.elapsed() - began)
 
 
 def _try_all_subsets(instance: Instance, context: SliceContext) -> None:

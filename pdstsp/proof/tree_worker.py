@@ -13,6 +13,8 @@ _LEAST_SECONDS = 1e-9
 """An expansion counts as this long even if the clock has not moved, so that it uses up a grant of zero seconds."""
 _SECONDS_TO_FORECAST = 1
 """Progress over a shorter time than this says nothing about the rest of the proof."""
+_PROGRESS_SPACING = 0.01
+"""The gaps that are kept for a forecast lie apart by this share of the time so far, which bounds their number."""
 _SLOWDOWN = 3
 """Trees slow down as they widen, so a forecast at the present rate is multiplied by this."""
 _LEAST_PROGRESS = 1e-300
@@ -35,7 +37,7 @@ class TreeWorker(ABC):
         """A heap of the subproblems that this worker holds. Among equal ranks the newest comes first."""
         self._tie_breakers = count(0, -1)
         self._progress: deque[_Progress] = deque()
-        """The gap after each expansion in the latter half of this slice."""
+        """The gap at some moments in the latter half of this slice, and after the latest expansion."""
 
     @abstractmethod
     def _expand(self, subproblem: Subproblem) -> Expansion | None:
@@ -54,18 +56,36 @@ class TreeWorker(ABC):
     def has_worked(self) -> bool:
         return bool(self._progress)
 
+    @property
+    def workers(self) -> int:
+        """How many shared the tree at the latest grant."""
+        return self._grant.holders
+
+    @property
+    def others_are_waiting(self) -> bool:
+        """Whether the tree was too narrow for all its workers at the latest grant."""
+        return self.workers > 1 and self._grant.seconds == 0
+
+    def renew_grant(self) -> None:
+        """If the grant is used up, give back what is left of it and ask for another. A worker that calls this before
+        it turns to something else keeps nobody waiting, and finds the answer there when it comes back."""
+        exchange = self._context.exchange
+        if exchange is None or (self._queue and self._seconds_on_grant <= self._grant.seconds):
+            return
+        self._queue = []
+        grant = exchange.take()
+        if grant is not None:
+            self._accept(grant)
+
     def work(self) -> bool:
         """Expand one node. Returns False at once if there is none for this worker just now."""
         context = self._context
         exchange = context.exchange
         if exchange is None or not self.can_work or context.should_stop():
             return False
-        if not self._queue or self._seconds_on_grant > self._grant.seconds:
-            self._queue = []
-            grant = exchange.take()
-            if grant is None:
-                return False
-            self._accept(grant)
+        self.renew_grant()
+        if not self._queue:
+            return False
 
         began = context.elapsed()
         _, _, subproblem = heapq.heappop(self._queue)
@@ -101,8 +121,10 @@ class TreeWorker(ABC):
         heapq.heappush(self._queue, (rank, next(self._tie_breakers), subproblem))
 
     def _hold_children(self, expansion: Expansion) -> None:
-        if any(child.rank > expansion.cutoff for child in expansion.children):
-            # Such a child is postponed. With an empty queue this worker asks for a new grant, so other nodes go first.
+        is_postponed = any(child.rank > expansion.cutoff for child in expansion.children)
+        if is_postponed or expansion.shared is not None:
+            # With an empty queue this worker asks for a new grant. So other nodes go before a postponed one, and what
+            # is shared reaches all workers at once, this one too.
             self._queue = []
             return
         for child in expansion.children:
@@ -111,6 +133,9 @@ class TreeWorker(ABC):
     def _note_progress(self) -> None:
         context = self._context
         now = context.elapsed()
-        self._progress.append(_Progress(now, context.makespan - context.lower_bound))
-        while len(self._progress) > 1 and self._progress[1].seconds < now / 2:
-            self._progress.popleft()
+        progress = self._progress
+        if len(progress) > 1 and progress[-1].seconds - progress[-2].seconds < _PROGRESS_SPACING * now:
+            progress.pop()
+        progress.append(_Progress(now, context.makespan - context.lower_bound))
+        while len(progress) > 1 and progress[1].seconds < now / 2:
+            progress.popleft()

@@ -49,12 +49,13 @@ class Search:
         return epoch_ended is not None
 
     def warm_up(self, epochs: int) -> None:
-        """Let the lead slice search for some epochs, so that the incumbent is worth trying to prove."""
+        """Let the lead slice search for some epochs, so that the incumbent is worth trying to prove. It stops
+        once another worker has sent an elite: that one can search meanwhile, and would otherwise wait for the root."""
         context = self._context
         if self._instance.trucks > 1:
             epochs = _WARM_UP_TOURNAMENTS
         deadline = context.elapsed() + _WARM_UP_SHARE * context.remaining()
-        while context.lead and self.epochs < epochs and context.elapsed() < deadline:
+        while context.lead and self.epochs < epochs and context.elapsed() < deadline and not context.elites_in:
             if not self.step():
                 return
 

@@ -1,5 +1,6 @@
 """The branch-and-cut tree: how a node is expanded. `TreeWorker` chooses the node, and `NodeSolver` solves its LP."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from pdstsp.proof.bounds.sparse_bound import SparseBound
 from pdstsp.proof.certificate import Numbering, insertions_record, node_record
 from pdstsp.proof.checker import MOST_CUSTOMERS
 from pdstsp.proof.cuts.separation import Separator
-from pdstsp.proof.fleet.ladder import Inserter, next_ceiling
+from pdstsp.proof.fleet.ladder import Inserter, Refutation, next_ceiling
 from pdstsp.proof.lp.model import OUTSIDE, Model
 from pdstsp.proof.lp.relaxation import Relaxation, State
 from pdstsp.proof.lp.rows import Row
@@ -20,7 +21,7 @@ from pdstsp.proof.lp.target import MARGIN, Target
 from pdstsp.proof.marks import rung_record
 from pdstsp.proof.pieces import LEAF
 from pdstsp.proof.tree.node import Evaluation, NodeSolver
-from pdstsp.proof.tree.root_state import to_bytes
+from pdstsp.proof.tree.root_state import refuted_in, to_bytes, with_refuted
 from pdstsp.proof.tree.rounding import Fractional, rounded
 from pdstsp.proof.tree.strong_branching import Choice
 from pdstsp.proof.tree.subtrees import LADDER, NO_CEILING, Node, Step, Subtrees, with_branchings
@@ -29,8 +30,8 @@ from pdstsp.solvers.lp import LinearProgram
 
 _NODE_SECONDS = 1.5
 """A node that takes longer is reported as it stands, and goes on as its own child. So little is ever lost."""
-_INSERTION_SECONDS = 3.0
-"""The time that the search by insertion gets for one node."""
+_INSERTION_TURN_SECONDS = 0.15
+"""While other workers wait for its nodes, a worker gives the search by insertion this long before each of them."""
 _PRICING_SECONDS = 2e-7
 """What the first pricing of the root takes, for each pair of customers."""
 _LEAST_MAKESPAN = 1e-200
@@ -51,6 +52,9 @@ class Prover(TreeWorker):
         self._subtrees = Subtrees(self._pool_root_cuts)
         self._separators: dict[float, Separator] = {}
         self._latest_point: Fractional | None = None
+        self._shared = b""
+        self._refuted = 0.0
+        """No plan has this makespan or less, by a search by insertion that the frontier has accepted."""
 
     @property
     def can_work(self) -> bool:
@@ -187,22 +191,34 @@ class Prover(TreeWorker):
 
     def _close_by_insertion(self, subproblem: Subproblem, node: Node) -> Expansion | None:
         """Try to show that no plan at all meets the node's target. This uses none of the node's branchings."""
-        context = self._context
-        inserter = self._inserter
+        certify = self._context.certify
         target = self._target(node)
         cutoff = self._incumbents_target()
         if subproblem.bound >= target.makespan:
             return None
-        deadline = context.elapsed() + _INSERTION_SECONDS
+        if self._refuted >= target.makespan:
+            record = insertions_record(self._refuted, None) if certify else None
+            return Expansion(subproblem.id, children=(), cutoff=cutoff, record=record)
+
+        refutation = self._refute(target, node)
+        if refutation is None:
+            return None
+        # The news travels with the trace, so nobody relies on it unless the frontier has that trace.
+        shared = None if node.is_root else with_refuted(self._shared, refutation.makespan)
+        record = insertions_record(refutation.makespan, refutation.trace) if certify else None
+        return Expansion(subproblem.id, (), cutoff, shared, record)
+
+    def _refute(self, target: Target, node: Node) -> Refutation | None:
+        """Only the lead makes long searches. If it has helpers, it does so in turns, so that they get their nodes."""
+        context = self._context
+        if node.is_root or not context.lead:
+            return self._inserter.refute_briefly(target)
+        deadline = context.elapsed() + _INSERTION_TURN_SECONDS if self.workers > 1 else math.inf
 
         def interrupted() -> bool:
             return context.should_stop() or context.elapsed() > deadline
 
-        trace = inserter.refute(target, briefly=node.ceiling == NO_CEILING, interrupted=interrupted)
-        if inserter.refuted < target.makespan:
-            return None
-        record = insertions_record(inserter.refuted, trace) if context.certify else None
-        return Expansion(subproblem.id, children=(), cutoff=cutoff, record=record)
+        return self._inserter.refute(target, max(context.lower_bound, self._refuted), interrupted)
 
     def _target(self, node: Node) -> Target:
         return self._model.target(min(self._context.makespan, node.ceiling))
@@ -218,7 +234,7 @@ class Prover(TreeWorker):
 
     @cached_property
     def _inserter(self) -> Inserter:
-        return Inserter(self._model)
+        return Inserter(self._model, self._context.elapsed)
 
     def _separator(self, ceiling: float) -> Separator:
         """Each ceiling has its own, since a cut that was found below one ceiling need not hold below a higher one."""
@@ -231,6 +247,8 @@ class Prover(TreeWorker):
         return self._separators[ceiling]
 
     def _set_shared(self, shared: bytes) -> None:
+        self._shared = shared
+        self._refuted = max(self._refuted, refuted_in(shared))
         self._subtrees.set_root(shared)
 
     def _pool_root_cuts(self, cuts: list[Row]) -> None:

@@ -1,4 +1,7 @@
-"""The root's LP as bytes, with the numbers that its rows have in a certificate. Every worker starts from it."""
+"""The root's LP as bytes, with the numbers that its rows have in a certificate. Every worker starts from it.
+
+The same bytes tell all workers of a makespan that the search by insertion has refuted.
+"""
 
 import io
 from typing import Any
@@ -20,9 +23,17 @@ def to_bytes(state: State, numbers: dict[Row, int]) -> bytes:
     arrays["numbers"] = np.array([numbers.get(row, _UNNUMBERED) for row in state.rows], int)
     if state.row_status is not None:
         arrays["row_status"] = state.row_status
-    file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    return file.getvalue()
+    return _packed(arrays)
+
+
+def with_refuted(data: bytes, makespan: float) -> bytes:
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        return _packed({**arrays, "refuted": np.array(makespan)})
+
+
+def refuted_in(data: bytes) -> float:
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        return float(arrays.get("refuted", 0.0))
 
 
 def from_bytes(data: bytes) -> tuple[State, dict[Row, int]]:
@@ -33,3 +44,9 @@ def from_bytes(data: bytes) -> tuple[State, dict[Row, int]]:
         numbered = zip(rows, arrays["numbers"].tolist(), strict=True)
         numbers = {row: number for row, number in numbered if number != _UNNUMBERED}
         return State(columns, rows, arrays.get("row_status")), numbers
+
+
+def _packed(arrays: dict[str, Any]) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()

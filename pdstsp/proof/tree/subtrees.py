@@ -1,8 +1,8 @@
 """Nodes of the tree, as they travel between workers and as a worker keeps them.
 
-A subtree travels as its branchings alone. The worker that made it still has its LP, and starts from there. Any other
-starts from the root's LP, which is sent once, and finds the cuts again. Campaigns store both as they are, so a change
-to either encoding after a release must raise the version of saved trees.
+A subtree travels as its branchings alone. The worker that made it starts from its LP, if that is still in its cache.
+Any other starts from the root's LP, which is sent once, and finds the cuts again. Campaigns store both as they are, so
+a change to either encoding after a release must raise the version of saved trees.
 """
 
 import json
@@ -18,6 +18,7 @@ from pdstsp.proof.lp.branching import Branching, restricted
 from pdstsp.proof.lp.model import Model
 from pdstsp.proof.lp.relaxation import State
 from pdstsp.proof.lp.rows import Row
+from pdstsp.proof.tree.lp_cache import CachedLp, LpCache
 from pdstsp.proof.tree.root_state import from_bytes
 
 NO_CEILING = math.inf
@@ -26,14 +27,6 @@ LADDER = 0.0
 """In place of a ceiling, it marks the node that stands for all the rungs that have yet to be made."""
 _ID_BITS = 62
 """The random bits of a subproblem's id, which must fit a signed 64-bit integer."""
-_CACHE_BYTES = 200 << 20
-"""The memory in which a worker keeps the LPs of the nodes that it has made. The oldest are dropped first."""
-_BYTES_PER_COLUMN = 5
-"""What a cached node takes for each column. Siblings share their columns, so this is about half of their size."""
-_BYTES_PER_ROW = 100
-"""What a cached node takes for each row. Most rows are shared with its parent."""
-_BYTES_PER_NODE = 2000
-"""What a cached node takes besides."""
 
 
 class Step(NamedTuple):
@@ -86,8 +79,7 @@ class Subtrees:
         self._on_root_cuts = on_root_cuts
         self._root_bytes = b""
         self._root: tuple[State, dict[Row, int]] | None = None
-        self._cache: dict[int, Node] = {}
-        self._cached_bytes = 0
+        self._cache = LpCache()
 
     def set_root(self, shared: bytes) -> None:
         """The root's LP is read from these bytes only when a node needs it."""
@@ -96,26 +88,21 @@ class Subtrees:
 
     def to_subproblem(self, node: Node, bound: float, rank: float) -> Subproblem:
         key = 1 + secrets.randbits(_ID_BITS)  # zero is the root's
-        self._cache[key] = node
-        self._cached_bytes += _size(node)
-        while self._cached_bytes > _CACHE_BYTES:
-            oldest = next(iter(self._cache))
-            self._take_from_cache(oldest)
+        notes = len(node.pending), node.history, node.cold
+        self._cache.put(key, CachedLp(node.state, node.numbering.known, notes))
         return Subproblem(key, bound, rank, _encode(node))
 
     def to_node(self, subproblem: Subproblem) -> Node:
-        if subproblem.id in self._cache:
-            return self._take_from_cache(subproblem.id)
+        cached = self._cache.take(subproblem.id)
+        if cached is not None:
+            node = _decode(subproblem.data, cached.state, cached.numbers)
+            pending_steps, history, cold = cached.notes
+            return node._replace(pending=node.path[len(node.path) - pending_steps :], history=history, cold=cold)
         if self._root is None:
             state, numbers = from_bytes(self._root_bytes)
             self._root = state, numbers
             self._on_root_cuts(state.rows)
         return _decode(subproblem.data, *self._root)
-
-    def _take_from_cache(self, key: int) -> Node:
-        node = self._cache.pop(key)
-        self._cached_bytes -= _size(node)
-        return node
 
 
 def with_branchings(model: Model, node: Node) -> tuple[Node, State | None]:
@@ -139,17 +126,12 @@ def _encode(node: Node) -> bytes:
     return zlib.compress(json.dumps(fields).encode(), level=1)
 
 
-def _decode(data: bytes, root_state: State, root_numbers: dict[Row, int]) -> Node:
-    """A node that starts from the root's LP, with all the steps of its path still to take."""
+def _decode(data: bytes, state: State, numbers: dict[Row, int]) -> Node:
+    """A node that starts from this LP, with all the steps of its path still to take."""
     count, held, postponements, steps, *rest = json.loads(zlib.decompress(data))
     path = tuple(
         Step(Branching(kind, tuple(members), most), side, number) for kind, members, most, side, number in steps
     )
-    numbering = Numbering(count, held, root_numbers)
+    numbering = Numbering(count, held, numbers)
     ceiling = rest[0] if rest else NO_CEILING
-    return Node(path, postponements, root_state, numbering, pending=path, history=[], ceiling=ceiling)
-
-
-def _size(node: Node) -> int:
-    columns = len(node.state.columns.keys)
-    return _BYTES_PER_COLUMN * columns + _BYTES_PER_ROW * len(node.state.rows) + _BYTES_PER_NODE
+    return Node(path, postponements, state, numbering, pending=path, history=[], ceiling=ceiling)

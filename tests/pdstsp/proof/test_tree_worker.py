@@ -17,16 +17,17 @@ CUTOFF = 100.0
 class ListedTree(TreeWorker):
     """`ranks` gives the children of each node, by id, with their ranks. A child's bound is its id."""
 
-    def __init__(self, context, ranks):
+    def __init__(self, context, ranks, root_shares=None):
         super().__init__(context)
         self.ranks = ranks
+        self.root_shares = root_shares
         self.expanded = []
         self.shared = []
 
     def _expand(self, subproblem):
         self.expanded.append(subproblem.id)
         children = tuple(Subproblem(key, key, rank, b"") for key, rank in self.ranks.get(subproblem.id, {}).items())
-        return Expansion(subproblem.id, children, CUTOFF, shared=b"root" if subproblem.id == ROOT else None)
+        return Expansion(subproblem.id, children, CUTOFF, shared=self.root_shares if subproblem.id == ROOT else None)
 
     def _set_shared(self, shared):
         self.shared.append(shared)
@@ -49,7 +50,21 @@ def test_nodes_are_expanded_by_rank_and_the_bound_follows(context):
 
 
 def test_a_postponed_child_makes_its_worker_ask_for_a_new_grant(context):
-    worker = ListedTree(context, {ROOT: {1: 2 * CUTOFF, 2: 5.0}})
+    worker = ListedTree(context, {ROOT: {1: 2 * CUTOFF, 2: 5.0}, 2: {3: 3 * CUTOFF}})
+    assert worker.work() and worker.work() and worker.work()
+    assert worker.expanded == [ROOT, 2, 1]
+
+
+def test_what_a_worker_shares_comes_back_to_it_before_its_next_node(context):
+    worker = ListedTree(context, {ROOT: {1: 1.0}}, root_shares=b"root")
     assert worker.work() and worker.shared == []
     assert worker.work() and worker.shared == [b"root"]
-    assert worker.expanded == [ROOT, 2]
+
+
+def test_the_forecast_keeps_few_samples_however_many_nodes_there_are(context):
+    worker = ListedTree(context, {key: {key + 1: 1.0} for key in range(5000)})
+    context.raise_bound = lambda bound: None
+    while worker.work():
+        pass
+    assert len(worker.expanded) == 5001
+    assert len(worker._progress) < 100
