@@ -14,40 +14,13 @@ from .brute_force import brute_force
 from .kills import kills
 from .measuring import open_gap, proofs, run, show, solve
 from .simulation import simulation
+from .two_workers import two_workers
 
-TWO_WORKERS = (("rat575-80-3-1-1", 1),)
-TWO_WORKERS_SECONDS = 75
-"""Instances and seeds. Each should take one worker 30 s or more."""
 HARD_SECONDS = 30
 ATSP_OPTIMA = {"p43": 5620, "rbg323": 1326}
 ATSP_SECONDS = 10
 CERTIFIED = ("mc10", "mc20", "tsplib")
 CERTIFIED_TIMED = "tsplib"
-
-
-def two_workers(out):
-    """Times run from the start of the first slice, so they leave out the start of the processes."""
-    totals = {1: 0.0, 2: 0.0}
-    wholes = {1: 0.0, 2: 0.0}
-    unproven = 0
-    shortest = float("inf")
-    for name, seed in TWO_WORKERS:
-        results = {}
-        for workers in totals:
-            started = time.monotonic()
-            flags = f"--time-limit={TWO_WORKERS_SECONDS}", f"--workers={workers}", f"--seed={seed}"
-            result = results[workers] = solve(name, *flags)
-            wholes[workers] += time.monotonic() - started
-            totals[workers] += result["seconds"]
-            unproven += result["status"] != "optimal"
-            show(f"{name}, seed {seed}, --workers {workers}, {result['status']}: wall clock, s", result["seconds"])
-        if max(r["lower_bound"] for r in results.values()) > min(r["makespan"] for r in results.values()) * (1 + 1e-9):
-            sys.exit(f"{name}: one run's bound exceeds the other's makespan")
-        shortest = min(shortest, results[1]["seconds"])
-    show("two workers: runs that ended without a proof", unproven, most=0)
-    show("  shortest proof on one worker, s", shortest, least=30)
-    show("  times faster, without start-up", totals[1] / totals[2], least=1.7)
-    show("  times faster, with start-up", wholes[1] / wholes[2])
 
 
 def hard(out):

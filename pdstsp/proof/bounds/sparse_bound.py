@@ -37,6 +37,9 @@ _COST_ERROR = 1e-12
 class SparseBound:
     """It stands in for a `Prover`. Only the lead slice works on it, and always with HiGHS."""
 
+    workers = 1
+    others_are_waiting = False
+
     def __init__(self, instance: Instance, context: SliceContext) -> None:
         self._instance = instance
         self._context = context
@@ -48,6 +51,9 @@ class SparseBound:
         if self.can_work:
             self.can_work = not self._context.should_stop() and next(self._steps, False)
         return self.can_work
+
+    def renew_grant(self) -> None:
+        """It has no frontier to ask."""
 
     def seconds_needed(self) -> float:
         return math.inf

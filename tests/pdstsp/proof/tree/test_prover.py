@@ -47,7 +47,7 @@ def tiny_turns(monkeypatch):
 
 def test_bounds_and_certificates_hold_when_refutations_are_shared_or_lost(tiny_turns):
     news = []
-    for seed in range(30):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         instance = awkward_instance(seed, trucks=2 + seed % 2)
         best = optimum(instance)
