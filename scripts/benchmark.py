@@ -14,12 +14,13 @@ from benchmarks import proofs, search, standard
 from benchmarks.estimate import estimate
 from benchmarks.long_tree import long_tree
 from benchmarks.measuring import missed
+from benchmarks.night import night
 
 from pdstsp.methods import registry
 
 STEPS = {
     step.__name__.replace("_", "-"): step
-    for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS, long_tree, estimate)
+    for step in (*standard.STEPS, *search.STEPS, *proofs.STEPS, long_tree, night, estimate)
 }
 
 
