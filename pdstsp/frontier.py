@@ -24,6 +24,8 @@ MOST_OPEN = 100_000
 """With more open subproblems than this, each is finished depth first, so that their number stays bounded."""
 DEPTH_FIRST_SECONDS = 2.0
 """A worker that goes depth first asks again this often, so that its subtree is shared once there is room again."""
+_REQUEST_SECONDS = 0.001
+"""About what it costs a coordinator to answer one request for a grant."""
 _OPEN_PER_HOLDER = 2
 """A grant is small enough for there to be this many like it for each holder."""
 _ENTRIES_PER_OPEN = 4
@@ -168,10 +170,12 @@ class Frontier:
 
         if depth_first:
             seconds = DEPTH_FIRST_SECONDS
-        elif len(self.open) < _OPEN_PER_HOLDER * (holders - 1):
-            seconds = 0.0  # the others are short of work, so children come back at once
-        else:
+        elif len(self.open) >= _OPEN_PER_HOLDER * (holders - 1):
             seconds = GRANT_SECONDS
+        elif self.free:  # work is getting short, so children come back as soon as all the requests can be answered
+            seconds = min(GRANT_SECONDS, _REQUEST_SECONDS * holders)
+        else:  # the others have run out of work, so children come back at once
+            seconds = 0.0
         return Grant(tuple(granted), seconds, self._shared_for(holder), depth_first, holders)
 
     def release(self, holder: Hashable, staying: bool = False) -> None:
