@@ -73,7 +73,7 @@ def _search_kernels(occasion: Occasion) -> set[str]:
 
 def _proof_kernels(occasion: Occasion) -> set[str]:
     groups = _search_kernels(occasion) | {"subtours", "rows", "combs", "lookahead", "highs"}
-    return groups | {"insertions"} if occasion.fleet else groups
+    return groups | {"insertions", "fleet cuts"} if occasion.fleet else groups
 
 
 def _hybrid_kernels(occasion: Occasion) -> set[str]:

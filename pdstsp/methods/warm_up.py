@@ -146,6 +146,17 @@ def _insertions() -> None:
     insertions.explore(insertions.new_partial(instance, instance.truck_times.copy(), target, 1), 1)
 
 
+def _fleet_cuts() -> None:
+    from pdstsp.proof.cuts.fleet_separation import FleetSeparator
+    from pdstsp.proof.lp.model import Model
+
+    # The solution is one tour of all the customers, which is far too long.
+    model = Model(_sample(trucks=2), incumbent=5.0)
+    nodes = np.arange(model.nodes)
+    keys = np.append(model.visit_keys(), nodes * model.nodes + np.roll(nodes, -1)).astype(np.int32)
+    FleetSeparator(model).cuts(keys, np.ones(len(keys)), model.target(5.0), host=nodes, present=[])
+
+
 def _highs() -> None:
     import_module("pdstsp.solvers.highs")
 
@@ -165,6 +176,7 @@ GROUPS = {
     "split": Group(_split, after=("packing",)),
     "subtours": Group(_subtours),
     "combs": Group(_combs, after=("subtours",)),
+    "fleet cuts": Group(_fleet_cuts, after=("subtours",)),
     "subsets": Group(_subsets, after=("packing",)),
     "lookahead": Group(_lookahead),
     "rows": Group(_rows, after=("subtours",)),

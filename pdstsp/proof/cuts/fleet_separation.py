@@ -17,7 +17,7 @@ _POOL = 100
 """Duration cuts are dear to test, so they have a pool of their own, of this size."""
 _MOST_DURATIONS = 10
 """One round adds no more duration cuts than this."""
-_VIOLATION = 0.002
+_VIOLATION = 0.02
 """A duration cut is added if it is violated by more than this share of the limit on one tour."""
 _DURATION_WEIGHT = 2
 """Their slack, in limits on a tour, is multiplied by this to rank them among cuts whose slack is in crossings."""

@@ -46,6 +46,8 @@ _MOST_WEIGHT = 12
 """No flight weighs more than this in a count."""
 _VISIT_BONUS = 4.0
 """Branching on visits makes smaller trees than its first gains suggest, so their scores are multiplied by this."""
+_FLEET_ENTRIES_BONUS = 16.0
+"""The same for a fleet's entries, where both sides go on to gain much from new duration cuts and k-path cuts."""
 _LEAST_GAIN = 1e-3
 """This share of the gap is added to each side's gain, so that a product still ranks candidates with a side of none."""
 _LEAST_GAP = 1e-3
@@ -73,7 +75,8 @@ def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Poin
     solved = relaxation.solved(values, pricing, quantities._replace(lower=-quantities.upper))
     first_quantity = len(solved.values) - len(sets) - len(counts)
     candidates = np.concatenate([columns, np.arange(first_quantity, len(solved.values))])
-    bonuses = np.concatenate([_bonuses(columns, nodes), np.ones(len(sets)), np.full(len(counts), _VISIT_BONUS)])
+    set_bonuses = np.full(len(sets), _FLEET_ENTRIES_BONUS if relaxation.model.trucks > 1 else 1.0)
+    bonuses = np.concatenate([_bonuses(columns, nodes), set_bonuses, np.full(len(counts), _VISIT_BONUS)])
     best, gains = _best_candidate(solved, candidates, bonuses, max(pricing.gap, _LEAST_GAP))
 
     members: Sequence[int]
