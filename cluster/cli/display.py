@@ -20,7 +20,7 @@ from cluster.planning.durations import format_duration
 from cluster.store.schema import VALUE
 from pdstsp.benchmarks import reference, reference_slack
 from pdstsp.printing import printable
-from pdstsp.runs.outlook import describe_open_run
+from pdstsp.runs.outlook import Outlook, describe_open_run
 from pdstsp.runs.standing import Status
 from pdstsp.solution import TOLERANCE
 
@@ -34,6 +34,12 @@ _FIRST_PAUSE = 5.0
 """Seconds between the first two lines of progress. The pauses grow with the campaign."""
 _LONGEST_PAUSE = 60.0
 """No pause between two lines of progress is longer, in seconds."""
+_TEXT_COLUMNS = ("worker", "instance", "method")
+_NUMBER_COLUMNS = ("seed", "time", "makespan", "to ref.", "bound", "gap", "open", "estimate")
+_SPARE_COLUMNS = ("to ref.", "gap")
+"""A narrow terminal goes without these."""
+_NARROW = 100
+"""A terminal with fewer characters in a line is narrow."""
 
 
 class Display:
@@ -127,15 +133,18 @@ class Display:
 
     def _workers(self, scheduler: Scheduler, workers: WorkerList, now: float) -> RenderableType:
         table = Table(box=None, header_style="dim", pad_edge=False)
-        for heading in ("worker", "instance", "method"):
+        left_out = _SPARE_COLUMNS if self._console.width < _NARROW else ()
+        for heading in _TEXT_COLUMNS:
             table.add_column(heading, no_wrap=True, max_width=max(12, self._console.width // 4))
-        for heading in ("seed", "time", "makespan", "to ref.", "bound", "gap", "open", "estimate"):
-            table.add_column(heading, justify="right", no_wrap=True)
+        for heading in _NUMBER_COLUMNS:
+            if heading not in left_out:
+                table.add_column(heading, justify="right", no_wrap=True)
         placed = [worker for worker in workers.states.values() if worker.placed_at is not None]
         placed.sort(key=lambda worker: worker.name not in scheduler.batches)
         rows = max(1, min(24, self._console.height - 8))
         for worker in placed[:rows]:
-            table.add_row(*(Text(printable(cell)) for cell in self._cells(worker, scheduler, now)))
+            cells = zip((*_TEXT_COLUMNS, *_NUMBER_COLUMNS), self._cells(worker, scheduler, now), strict=False)
+            table.add_row(*(Text(printable(cell)) for heading, cell in cells if heading not in left_out))
         return Group(table, Text(f"and {len(placed) - rows} more", "dim")) if len(placed) > rows else table
 
     def _cells(self, worker: WorkerState, scheduler: Scheduler, now: float) -> list[str]:
@@ -167,9 +176,10 @@ def _proof_cells(run: Run) -> list[str]:
     if bound <= 0:
         return []
     cells = [f"{bound:.7g}", f"{1 - bound / value:.2%}"]
-    if run.outlook is not None and not run.needs_no_work:
-        cells += [f"{run.outlook.open_nodes:,}", run.outlook.brief]
-    return cells
+    if run.needs_no_work or not run.has_tree:
+        return cells
+    outlook = run.outlook or Outlook(open_nodes=1)
+    return [*cells, f"{outlook.open_nodes:,}", outlook.brief]
 
 
 def _span(least: float, most: float) -> str:

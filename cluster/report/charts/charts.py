@@ -152,7 +152,7 @@ class Plots:
         first = min(curve.x[0] for curve in curves)
         drawing.time_axis(axes, first, _limit(self._runs), max(curve.x[-1] for curve in curves))
         drawing.gap_axis(axes.yaxis, min(curve.y[0] for curve in curves), max(curve.y[0] for curve in curves))
-        axes.set_ylabel("mean % from the best plan found:\nbound below, plan above")
+        axes.set_ylabel("mean % from the best plan:\nbound below, plan above")
         for plan, bound in pairs:
             axes.fill_between(plan.x, bound.y, plan.y, step="post", color=drawing.colour(plan.look), alpha=0.08, lw=0)
         return self._drawn(figure, axes, curves)

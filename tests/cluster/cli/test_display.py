@@ -3,6 +3,7 @@ import time
 from itertools import count
 from types import SimpleNamespace
 
+import pytest
 from rich.console import Console
 
 from cluster.cli.display import Display
@@ -81,6 +82,7 @@ def proving(screen):
     screen.add_worker()
     run = screen.scheduler.dispatch(["0"], 0).started[0].run
     run.standing = Standing(Incumbent(Plan([1]), 100.0), lower_bound=99.0)
+    run.has_tree = True
     return run
 
 
@@ -94,11 +96,14 @@ def test_a_proof_is_shown_with_its_plan_its_bound_its_open_nodes_and_its_estimat
     assert "1,200 open nodes, probably 1 to 10 worker-hours left" in screen.at(300)
 
 
-def test_the_table_on_a_terminal_has_the_same():
+@pytest.mark.parametrize(("width", "cells"), [(120, "100 99 1.00% 1,200 1-10h"), (80, "100 99 1,200 1-10h")])
+def test_the_table_on_a_terminal_has_the_same(width, cells):
     screen = Screen()
     proving(screen).outlook = Outlook(1200, 3600, 36000)
-    console = Console(file=io.StringIO(), force_terminal=True, width=120, color_system=None, _environ={"TERM": "xterm"})
+    console = Console(
+        file=io.StringIO(), force_terminal=True, width=width, color_system=None, _environ={"TERM": "xterm"}
+    )
     campaign = SimpleNamespace(entries={"i": SimpleNamespace(published=False)})
     with Display(campaign, console, 0, 10) as display:
         display.refresh(screen.scheduler, screen.worker_list, 1.0)
-    assert "100 99 1.00% 1,200 1-10h" in " ".join(console.file.getvalue().split())
+    assert cells in " ".join(console.file.getvalue().split())

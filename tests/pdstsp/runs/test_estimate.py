@@ -61,9 +61,13 @@ def test_the_estimate_falls_with_the_gap_and_the_open_nodes():
     assert highs == sorted(highs, reverse=True) and highs[-1] < 5
 
 
-@pytest.mark.parametrize(("gaps", "first_gap"), [([20.0] * 5, 200.0), ([0.1] * MOST_OPEN, 8.0)], ids=["wide", "full"])
-def test_a_wide_gap_or_a_full_frontier_gets_no_upper_end(gaps, first_gap):
-    outlook = outlook_of(standing(), frontier_with(gaps, first_gap, expansions=200_000), 100.0)
+@pytest.mark.parametrize(
+    ("gaps", "first_gap", "expansions"),
+    [([20.0] * 5, 200.0, 1000), ([0.1] * MOST_OPEN, 8.0, 200_000), ([3.0] * 52, 8.0, 52)],
+    ids=["wide gap", "full frontier", "nothing closed"],
+)
+def test_what_gets_no_upper_end_however_much_of_its_gap_is_closed(gaps, first_gap, expansions):
+    outlook = outlook_of(standing(), frontier_with(gaps, first_gap, expansions), 100.0)
     assert outlook.open_nodes == len(gaps) and outlook.least_seconds_left > 0 and outlook.most_seconds_left is None
 
 
