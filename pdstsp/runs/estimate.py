@@ -40,10 +40,12 @@ _FARTHEST = 30
 """No estimate is more than so many times the time used."""
 _WIDEST_GAP = 0.01
 """Nor is there an upper end while the mean relative gap exceeds this. From there, many proofs stall."""
-_MOST_OPEN_PER_EXPANSION = 0.95
-"""Nor while nearly every expansion has added an open node. A tree that has closed nothing may be of any depth."""
+_WIDEST_GAP_WHILE_GROWING = 0.001
+"""That limit for a tree that has closed hardly any node, and so may be of any depth."""
+_GROWING = 0.95
+"""Such a tree has more than so many open nodes for each expansion."""
 _NEARLY_FULL = 0.9 * MOST_OPEN
-"""Nor with this many open nodes. The tree then goes depth first, and its open nodes no longer show its progress."""
+"""With more open nodes there is no upper end either. The tree goes depth first, so they do not show its progress."""
 
 
 def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) -> Outlook | None:
@@ -64,8 +66,9 @@ def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) ->
     open_share = min(gap / first_gap, _LARGEST_SHARE) if first_gap > 0 else 0.0
     multiple = _multiple_of_time_used(open_share, open_nodes, frontier.expansions)
     least = _BELOW * min(multiple, _FARTHEST) * seconds
-    only_grows = open_nodes > _MOST_OPEN_PER_EXPANSION * frontier.expansions
-    if multiple > _HORIZON or gap > _WIDEST_GAP * cutoff or only_grows or open_nodes > _NEARLY_FULL:
+    only_grows = open_nodes > _GROWING * frontier.expansions
+    widest_gap = _WIDEST_GAP_WHILE_GROWING if only_grows else _WIDEST_GAP
+    if multiple > _HORIZON or gap > widest_gap * cutoff or open_nodes > _NEARLY_FULL:
         return Outlook(open_nodes, least)
     return Outlook(open_nodes, least, _ABOVE * multiple * seconds)
 
