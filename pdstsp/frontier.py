@@ -131,7 +131,7 @@ class Frontier:
         """Returns whether it counted. The children go to whoever held their parent."""
         if expansion.id not in self.open:
             return False
-        if self.records is not None:  # first, since it is the one step that can fail
+        if self.records is not None:
             self.records.add(Expanded(expansion.id, tuple(child.id for child in expansion.children), expansion.record))
         parent = self.open.pop(expansion.id)
         self._tickets.pop(parent.id, None)

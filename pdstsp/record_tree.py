@@ -7,6 +7,7 @@ in a piece of the certificate. Only its root is then left here, to say so.
 import sqlite3
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class Expanded(NamedTuple):
 
 class Piece(NamedTuple):
     digest: str
-    """The SHA-256 of its file."""
+    """The SHA-256 of its file. It is empty if the records were of no use, and were thrown away."""
     scope: int
     """It is a part of the proof that this node is closed."""
 
@@ -47,7 +48,7 @@ class Filing(NamedTuple):
 
 
 class RecordTree:
-    """If the disk fails it, every call from then on raises InputError."""
+    """If the disk fails it, it has a `fault`. Nodes are then no longer added, and reading raises InputError."""
 
     def __init__(self) -> None:
         self.size = 0
@@ -55,7 +56,7 @@ class RecordTree:
         self.pieces: list[Piece] = []
         self.has_uncheckable_node = False
         self._serials = count(1)
-        self._fault: str | None = None
+        self.fault: str | None = None
         self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
         self._database.executescript(_TABLE)
 
@@ -69,7 +70,8 @@ class RecordTree:
     def add(self, node: Expanded) -> None:
         children = array("q", node.children).tobytes()
         serial = next(self._serials)
-        self._ask("INSERT INTO nodes VALUES (?, ?, ?, ?)", serial, node.id, children, node.record)
+        with suppress(InputError):  # a proof can go on without its certificate
+            self._ask("INSERT INTO nodes VALUES (?, ?, ?, ?)", serial, node.id, children, node.record)
         if node.record is None:
             self.has_uncheckable_node = True
         else:
@@ -108,7 +110,7 @@ class RecordTree:
                 "SELECT serial, children, length(record) FROM nodes WHERE id = ?", waiting.pop()
             )
             self._ask("DELETE FROM nodes WHERE serial = ?", serial)
-            self.size -= size
+            self.size -= size or 0
             waiting += array("q", children)
         for key in filing.subtrees:
             self.add(Expanded(key, (), FILED))
@@ -126,14 +128,12 @@ class RecordTree:
             serial = rows[-1][0]
 
     def _ask(self, statement: str, *values: Any) -> Sequence[Any]:
-        if self._fault is None:
+        if self.fault is None:
             try:
                 return self._database.execute(statement, values).fetchall()
             except sqlite3.DatabaseError as error:
-                self._fault = str(error)
-        raise InputError(
-            f"the temporary folder cannot hold the records of a proof: {self._fault}; set TMPDIR to a folder with room"
-        )
+                self.fault = f"The temporary folder cannot hold the proof: {error}. Set TMPDIR to a folder with room."
+        raise InputError(self.fault)
 
 
 def _expanded(key: int, children: bytes, record: bytes | None) -> Expanded:

@@ -54,7 +54,7 @@ def take_job(slice_: Slice) -> Job | None:
 
 
 def has_job(run: Run) -> bool:
-    return bool(run.unchecked) and not run.has_failed and run.unchecked[0].has_job
+    return bool(run.unchecked) and not run.has_failed and run.unchecked[0].jobs_left > 0
 
 
 def give_back(slice_: Slice) -> None:
@@ -115,7 +115,7 @@ def notes(run: Run) -> list[str]:
 
 def _checking_tree(certificate: pieces.Certificate, store: PieceFolder) -> CheckingPieces:
     listing = pieces.Listing(pieces.heading_for_pieces(certificate.heading, store.name), certificate.filed())
-    return CheckingPieces(listing, store, rest=certificate.final_cuts(pieces.PIECE_BYTES))
+    return CheckingPieces(listing, store, rest=certificate.final_pieces(pieces.PIECE_BYTES))
 
 
 def _accept(run: Run, checking: Checking, number: int, verdict: Checked) -> None:

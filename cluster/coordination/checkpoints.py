@@ -8,7 +8,7 @@ from cluster.planning.campaign import Campaign
 from cluster.store.pieces import Pieces
 from cluster.store.tree_format import Tree
 from cluster.store.trees import Trees, new_name
-from pdstsp.errors import PlanError
+from pdstsp.errors import InputError, PlanError
 from pdstsp.frontier import Expansion
 from pdstsp.instance import Instance
 from pdstsp.proof.filing import Filer
@@ -34,6 +34,8 @@ class Checkpoints:
         self._unrecorded: dict[Run, Tree] = {}
         """For a run that proves anew to get a certificate, the tree that it had. That stays until it is overtaken."""
         self._unsaved: dict[Run, list[Expansion]] = defaultdict(list)
+        self._new_nodes: dict[Run, int] = {}
+        """How many were in the latest changes that the store was given."""
         self._filers: dict[Run, Filer] = {}
 
     def restore(self, run: Run) -> str | None:
@@ -78,21 +80,22 @@ class Checkpoints:
         ripe = [run for run in self._unsaved if self._is_worth_saving(run)]
         new = [run for run in ripe if run not in self._trees]
         for run in ripe:
+            self._new_nodes[run] = len(self._unsaved[run])
             self._store.changed(self._tree(run), self._unsaved.pop(run))
         return [(run, self._trees[run].name) for run in new]
 
     def file_closed_subtrees(self) -> None:
-        """Take a step towards the next pieces of each growing tree. After a StoreError it may be called again."""
+        """Take a step towards the next pieces of each growing tree. It comes after `hand_over`, since a filing rests
+        on the changes before it. After a StoreError it may be called again."""
         for run, tree in self._trees.items():
             records = tree.frontier.records
+            if records is not None and records.fault is not None:  # the log has them all, so a resume loses nothing
+                raise InputError(f"{run.key}: {records.fault}")
             if records is None or run.method_has_ended or self._store.is_being_copied(tree):
                 continue
             if run not in self._filers:
                 self._filers[run] = Filer(records, partial(self._write_piece, run))
-            expansions = self._unsaved.pop(run, [])
-            if expansions:  # they go first, since a filing may rest on them
-                self._store.changed(tree, expansions)
-            for filing in self._filers[run].work(_LEAST_STEPS + _STEPS_PER_EXPANSION * len(expansions)):
+            for filing in self._filers[run].work(_LEAST_STEPS + _STEPS_PER_EXPANSION * self._new_nodes.pop(run, 0)):
                 self._store.changed(tree, [filing])
 
     def pieces_to_keep(self, run: Run) -> set[str] | None:
@@ -112,6 +115,7 @@ class Checkpoints:
             trees = [self._tree(run)]
             if unrecorded and _strength(unrecorded) > _strength(trees[0]):
                 trees.append(unrecorded)
+            self._store.changed(trees[0], self._unsaved.pop(run, []))
             for tree in trees:
                 self._store.keep(tree)
             kept = [tree.name for tree in trees]
@@ -122,6 +126,7 @@ class Checkpoints:
         run.saved_trees = kept
         self._trees.pop(run, None)
         self._unsaved.pop(run, None)
+        self._new_nodes.pop(run, None)
         self._filers.pop(run, None)
 
     def _write_piece(self, run: Run, data: bytes) -> str:
@@ -142,7 +147,7 @@ class Checkpoints:
 
 def _pieces_of(tree: Tree) -> set[str]:
     records = tree.frontier.records
-    return {piece.digest for piece in records.pieces} if records else set()
+    return {piece.digest for piece in records.pieces if piece.digest} if records else set()
 
 
 def _strength(tree: Tree) -> tuple[float, int]:

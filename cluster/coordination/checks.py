@@ -7,7 +7,7 @@ from cluster.store.pieces import PieceFolder
 from cluster.workers.messages import Checked
 from pdstsp.proof import checker
 from pdstsp.proof.errors import Uncertifiable
-from pdstsp.proof.pieces import Cut, Listing
+from pdstsp.proof.pieces import Listing, NewPiece
 
 
 class Job(NamedTuple):
@@ -21,8 +21,8 @@ class Checking(Protocol):
     """Its methods may raise Uncertifiable. After a StoreError they may be called again."""
 
     @property
-    def has_job(self) -> bool:
-        """Whether a further worker could help."""
+    def jobs_left(self) -> int:
+        """At least so many further workers could help."""
 
     def take_job(self) -> Job: ...
 
@@ -39,14 +39,14 @@ class Checking(Protocol):
 class CheckingFile:
     def __init__(self, data: bytes) -> None:
         self._data = data
-        self.has_job = True
+        self.jobs_left = 1
 
     def take_job(self) -> Job:
-        self.has_job = False
+        self.jobs_left = 0
         return Job(0, self._data)
 
     def give_back(self, number: int) -> None:
-        self.has_job = True
+        self.jobs_left = 1
 
     def accept(self, number: int, verdict: Checked) -> float:
         return verdict.bound
@@ -58,11 +58,11 @@ class CheckingFile:
 class CheckingPieces:
     """The listing has the pieces that are stored. The `rest` are made and stored one by one, as workers become free."""
 
-    def __init__(self, listing: Listing, store: PieceFolder, rest: Iterator[Cut] | None = None) -> None:
+    def __init__(self, listing: Listing, store: PieceFolder, rest: Iterator[NewPiece] | None = None) -> None:
         self._listing = listing
         self._store = store
         self._rest = rest
-        self._unwritten: Cut | None = None
+        self._unwritten: NewPiece | None = None
         self._handed_out = 0
         self._given_back: list[int] = []
         self._joined = 0
@@ -71,8 +71,9 @@ class CheckingPieces:
         self._closed: set[bytes] = set()
 
     @property
-    def has_job(self) -> bool:
-        return bool(self._given_back) or self._handed_out < len(self._listing.digests) or self._rest is not None
+    def jobs_left(self) -> int:
+        known = len(self._given_back) + len(self._listing.digests) - self._handed_out
+        return known if self._rest is None else known + 1
 
     def take_job(self) -> Job:
         number = self._given_back[-1] if self._given_back else self._handed_out
@@ -110,9 +111,9 @@ class CheckingPieces:
 
     def _write_next(self) -> bytes:
         assert self._rest is not None
-        cut = self._unwritten = self._unwritten or next(self._rest)
-        self._listing.digests.append(self._store.write(cut.data))
+        piece = self._unwritten = self._unwritten or next(self._rest)
+        self._listing.digests.append(self._store.write(piece.data))
         self._unwritten = None
-        if cut.is_last:
+        if piece.is_last:
             self._rest = None
-        return cut.data
+        return piece.data

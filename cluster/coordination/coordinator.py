@@ -18,7 +18,7 @@ from cluster.coordination import certifying, faults
 from cluster.coordination.endings import Endings, Listener
 from cluster.coordination.outbox import Outbox
 from cluster.coordination.proofs import Proofs
-from cluster.coordination.recorder import Recorder
+from cluster.coordination.recorder import Outage, Recorder
 from cluster.coordination.reports import STOP, Reports
 from cluster.coordination.runs import Run, Slice
 from cluster.coordination.scheduler import Scheduler
@@ -82,6 +82,8 @@ class Coordinator:
         self._endings = Endings(
             self._scheduler, workers, self._proofs, self._reports, recorder, watcher, self._instances
         )
+        self._outages: dict[Run, Outage] = {}
+        """For each run that could not be handed out, since the store did not answer."""
         self._now = time.monotonic()
         self._last_stall_ended = self._now
 
@@ -120,7 +122,8 @@ class Coordinator:
         self._recorder.flush()
 
     def _hand_out_slices(self) -> None:
-        if self._workers.idle:
+        is_waiting_for_store = any(self._now < outage.retry_at for outage in self._outages.values())
+        if self._workers.idle and not is_waiting_for_store:
             started, shortened = self._scheduler.dispatch(list(self._workers.idle), self._now)
             for slice_ in shortened:
                 self._outbox.tell(slice_, News(time_limit=slice_.time_limit))
@@ -188,8 +191,8 @@ class Coordinator:
 
     def _take_in_for_slice(self, slice_: Slice, message: Progress | Ended | Checked | Returned) -> None:
         match message:
-            case Progress() if slice_.is_check:  # it only shows that the worker is alive
-                slice_.set_waited(message.waited)
+            case Progress() if slice_.is_check:  # a check may take any time, as long as its worker is alive
+                slice_.began = self._now
             case Progress():
                 label = self._workers.label(slice_.worker)
                 self._reports.take_in(slice_, message, self._instances[slice_.run], label, self._now)
@@ -209,9 +212,12 @@ class Coordinator:
         except InputError as error:
             self._endings.slice_ended(slice_, Ended(slice_.number, 0.0, error=str(error)), self._now)
             return
-        except Unreachable:  # the store does not answer, so the run goes back to the queue
+        except Unreachable as error:  # the store does not answer, so the run goes back to the queue
             self._endings.take_back(slice_, self._now, write_row=False)
+            if trouble := self._outages.setdefault(run, Outage()).go_on(error, self._now):
+                self._watcher.notice(trouble)
             return
+        self._outages.pop(run, None)
         if job is not None:
             self._outbox.add(slice_, Check(slice_.number, self._instances[run], job.data, job.heading))
             if certifying.has_job(run):

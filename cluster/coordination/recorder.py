@@ -31,6 +31,24 @@ RETRY_SECONDS = 5.0
 """The pause between two attempts to save during an outage."""
 
 
+class Outage:
+    """The time for which a remote store has failed to do something."""
+
+    def __init__(self) -> None:
+        self.began: float | None = None
+        self.retry_at = 0.0
+
+    def go_on(self, error: Unreachable, now: float) -> str | None:
+        """It has failed again. Returns what to tell the user, or raises the error if the outage has lasted too long."""
+        self.retry_at = now + RETRY_SECONDS
+        if self.began is None:
+            self.began = now
+            return f"{error}. Work goes on, and saving is retried for {OUTAGE_SECONDS / 60:.0f} minutes."
+        if now - self.began > OUTAGE_SECONDS:
+            raise error
+        return None
+
+
 class Recorder:
     def __init__(self, campaign: Campaign, writer: CampaignWriter, manifest: dict[str, Any]) -> None:
         self._campaign = campaign
@@ -41,8 +59,7 @@ class Recorder:
         self.pieces_of: Callable[[Run], PieceFolder] | None = lambda run: writer.pieces.of(run.key)
         """Where a run keeps the pieces of its certificate. A recorder without a store has no such place."""
         self._has_new_host = False
-        self._outage_began: float | None = None
-        self._retry_at = 0.0
+        self._outage = Outage()
 
     def event(self, kind: str, run: Run, worker: str | None, **fields: Any) -> None:
         row = {"time": datetime.now(UTC), "kind": kind, **run.key._asdict(), "worker": worker, "seconds": run.seconds}
@@ -145,24 +162,18 @@ class Recorder:
     @property
     def is_in_outage(self) -> bool:
         """Whether rows are waiting for a store that did not answer."""
-        return self._outage_began is not None
+        return self._outage.began is not None
 
     def flush_patiently(self, now: float) -> str | None:
         """Flush, but sit out a remote store's outage with the rows in memory. Returns what to tell the user."""
-        if now < self._retry_at:
+        if now < self._outage.retry_at:
             return None
         try:
-            self._checkpoints.file_closed_subtrees()
             self.flush(briefly=True)
+            self._checkpoints.file_closed_subtrees()
         except Unreachable as error:
-            self._retry_at = now + RETRY_SECONDS
-            if self._outage_began is None:
-                self._outage_began = now
-                return f"{error}. Work goes on, and saving is retried for {OUTAGE_SECONDS / 60:.0f} minutes."
-            if now - self._outage_began > OUTAGE_SECONDS:
-                raise
-        else:
-            self._outage_began = None
+            return self._outage.go_on(error, now)
+        self._outage = Outage()
         return None
 
     def _suspend_attempt(self, run: Run, error: str) -> None:

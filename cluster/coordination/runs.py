@@ -58,7 +58,8 @@ class Run:
     seconds: float = 0.0
     """Worker-seconds that slices have reported."""
     unassigned_seconds: float | None = None
-    """The time that waits for a worker; None when all of it is with slices or used."""
+    """The time that waits for a worker; None when all of it is with slices or used. The run is in the scheduler's
+    queue unless this is None, so one that waits only for its check has 0."""
     next_part: int = 0
     slices: list["Slice"] = field(default_factory=list)
     slices_ended: int = 0

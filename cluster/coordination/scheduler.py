@@ -111,7 +111,9 @@ class Scheduler:
             return most, most
         helpers = sum(spreading.helpers_wanted(run, now) for run in self.running)
         for run in self.queue:
-            if run.spreads and run.unassigned_seconds:
+            if run.unchecked:
+                helpers += max(0, run.unchecked[0].jobs_left - 1)
+            elif run.spreads and run.unassigned_seconds:
                 helpers += max(0, int(run.unassigned_seconds / spreading.shortest_slice(run)) - 1)
         return whole, min(most, whole + helpers)
 

@@ -5,7 +5,6 @@ A snapshot is `trees/NAME.msgpack.gz`. That file is written last, and names the 
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
 from contextlib import suppress
 
 from cluster.store.folder import Folder
@@ -28,6 +27,7 @@ FILE = re.compile(r"([0-9a-f]{24})(?:-[0-9a-f]+-\d+)?" + ANY_SUFFIX)
 
 class _Writing:
     def __init__(self, tree: Tree) -> None:
+        self.tree = tree
         self.files = encode_snapshot(tree)
         self.next_file: tuple[str, bytes] | None = None
         """It is held until it has been written."""
@@ -54,9 +54,9 @@ class Snapshots:
         return list(self._sizes)
 
     @property
-    def under_way(self) -> Collection[str]:
-        """The names of the trees that have yet to be written, in order."""
-        return self._writing.keys()
+    def large(self) -> set[str]:
+        """The names of the trees whose snapshot, finished or not, has several files."""
+        return {name for name, files in self._sizes.items() if files.keys() - {name + SUFFIX, name + OLD_SUFFIX}}
 
     def size(self, name: str) -> int:
         return sum(self._sizes.get(name, {}).values())
@@ -79,7 +79,11 @@ class Snapshots:
     def write_part(self, name: str) -> bool:
         """Returns whether that was the last."""
         writing = self._writing[name]
-        writing.next_file = writing.next_file or next(writing.files)
+        try:
+            writing.next_file = writing.next_file or next(writing.files)
+        except BaseException:  # such as Ctrl-C, which ends the generator
+            self.begin(writing.tree)
+            raise
         part, data = writing.next_file
         self._folder.write(f"{TREES}/{part}", data)
         writing.next_file = None
@@ -92,12 +96,9 @@ class Snapshots:
         del self._writing[name]
         return True
 
-    def cancel(self, name: str) -> None:
-        self._writing.pop(name, None)
-
     def drop(self, name: str) -> None:
-        self.cancel(name)
-        # The last part, which has the shortest name, is deleted first.
+        self._writing.pop(name, None)
+        # Files are deleted from the end of the list. So the last part, which has the shortest name, goes first.
         self.unwanted += sorted(self._sizes.pop(name, ()), key=len, reverse=True)
 
     def delete_one(self) -> None:

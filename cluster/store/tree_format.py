@@ -158,6 +158,7 @@ def from_snapshot(last: Entry, others: Iterable[Entry]) -> Tree:
 
 def replay(entry: Entry, tree: Tree | None) -> Tree | None:
     """The tree after these changes. A lost entry only sets a tree back, and one that is out of date does nothing."""
+    # An entry from the root replaces what is known of the tree, unless a snapshot has brought that further already.
     if entry["whole"] and (tree is None or tree.frontier.expansions < entry["nodes"]):
         tree = _new_tree(entry)
     if tree is None:
@@ -167,7 +168,7 @@ def replay(entry: Entry, tree: Tree | None) -> Tree | None:
         tree.plan = entry["plan"]
         tree.seconds = entry["seconds"]
         frontier.first_bound = entry["first_bound"]
-        if entry["whole"]:
+        if entry["whole"]:  # version 1 may state a tree without records as a single expansion
             frontier.expansions = entry["nodes"]
     if frontier.records is not None:
         for filing in entry["filings"]:

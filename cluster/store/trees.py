@@ -9,7 +9,8 @@ import re
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
+from enum import IntEnum, auto
 
 from cluster.store import snapshots
 from cluster.store.folder import Folder
@@ -74,6 +75,16 @@ def damaged_files(folder: Folder) -> list[str]:
     return damaged
 
 
+class _Reason(IntEnum):
+    """Why a tree gets a snapshot. The most urgent comes first."""
+
+    ENDED = auto()
+    """Its run has ended unproven."""
+    NOT_LOGGED = auto()
+    """Too many of its changes had piled up, so they are not in the log."""
+    LOG_TOO_LONG = auto()
+
+
 class Trees:
     """Only `save` and `clean` write. After a StoreError they may be called again."""
 
@@ -83,14 +94,15 @@ class Trees:
         self._growing: dict[str, Tree] = {}
         """The trees that rest on the log."""
         self._changes: dict[str, list[Change]] = defaultdict(list)
-        self._ended: dict[str, None] = {}
-        """The growing trees whose last snapshot is under way."""
-        self._unlogged: dict[str, None] = {}
-        """The trees whose latest changes only the snapshot under way will hold. This includes the ended."""
+        self._due: dict[str, _Reason] = {}
+        """The growing trees whose snapshot is under way, and why."""
+        self._holding_old_files: set[str] = set()
+        """Those of them that still need the log's files before `_keep_from`."""
         self._log: dict[int, str] = {}
         """The paths of its files, by their numbers."""
         self._number = 0
         self._tail = b""
+        """What the log's last file, which has that number, holds so far."""
         self._keep_from = 0
         self._logged_bytes = 0
         """What has been added to the log since the trees last got their snapshots."""
@@ -104,7 +116,11 @@ class Trees:
                 self._log[int(found[1])] = f"{TREES}/{name}"
             self._snapshots.found(name, info.size)
         self._log = dict(sorted(self._log.items()))
-        notices = self._replay_log(wanted) if wanted else []
+        # A run has its row before the snapshot of a large tree is complete, so that may have to be finished now.
+        finished = {name for name in self._snapshots.large if name not in wanted}
+        notices = self._replay_log(lambda name: name in wanted or name in finished) if wanted or finished else []
+        for name in finished & self._growing.keys():
+            self.keep(self._growing[name])
         for name in {*self._snapshots.names, *self._growing}:
             if name in wanted:
                 self._found[name[:DIGEST_LENGTH]].append(name)
@@ -130,21 +146,22 @@ class Trees:
         self._growing[tree.name] = tree
         self._changes[tree.name] += changes
         if len(self._changes[tree.name]) > MOST_CHANGES:
-            self._snapshot_in_place_of_changes(tree)
+            del self._changes[tree.name]
+            self._begin_snapshot(tree, _Reason.NOT_LOGGED)
 
     def is_being_copied(self, tree: Tree) -> bool:
         """While its snapshot is under way, nothing of it may be filed."""
-        return tree.name in self._snapshots.under_way
+        return tree.name in self._due
 
     def keep(self, tree: Tree) -> None:
         """Its run has ended unproven."""
         self._growing[tree.name] = tree
-        self._ended[tree.name] = None
-        self._snapshot_in_place_of_changes(tree)
+        self._begin_snapshot(tree, _Reason.ENDED)
 
     def drop(self, name: str) -> None:
-        for held in (self._growing, self._changes, self._ended, self._unlogged):
+        for held in (self._growing, self._changes, self._due):
             held.pop(name, None)
+        self._holding_old_files.discard(name)
         self._snapshots.drop(name)
 
     def drop_all_of(self, runs: Iterable[Run]) -> None:
@@ -155,31 +172,26 @@ class Trees:
 
     @property
     def has_work(self) -> bool:
-        return bool(self._changes or self._snapshots.under_way or self._snapshots.unwanted or self._outdated())
-
-    @property
-    def holds_up_rows(self) -> bool:
-        """A run must not have its row before its tree is whole, for the log keeps nothing of a finished run."""
-        return bool(self._ended)
+        return bool(self._changes or self._due or self._snapshots.unwanted or self._outdated())
 
     def save(self, briefly: bool = False) -> None:
-        """Comes before the rows. A brief save may leave a part of a large tree that has ended to the next."""
-        if not self._snapshots.under_way and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes():
+        """Comes before the rows. A brief save gives snapshots a moment. Any other finishes those that are urgent."""
+        if not self._holding_old_files and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes():
             self._begin_afresh()
         if self._changes:
             entries = [encode_changes(self._growing[name], changes) for name, changes in self._changes.items()]
             self._append(b"".join(entries))
             self._changes.clear()
 
-        for name in list(self._ended):
+        # The first part is the whole of a small tree. Of a large one, it makes `recover` keep the rest.
+        for name in [name for name, reason in self._due.items() if reason is _Reason.ENDED]:
             self._write_part(name)
-        while self._unlogged and not briefly:
-            self._write_part(next(iter(self._unlogged)))
         until = time.monotonic() + _SNAPSHOT_SECONDS
-        while briefly and self._snapshots.under_way:
-            self._write_part(next(iter(self._unlogged or self._snapshots.under_way)))
-            if time.monotonic() >= until:
-                break
+        for name in sorted(self._due, key=self._due.__getitem__):
+            while name in self._due and (briefly or self._due[name] is not _Reason.LOG_TOO_LONG):
+                self._write_part(name)
+                if briefly and time.monotonic() >= until:
+                    return
 
     def clean(self, thoroughly: bool = False) -> None:
         """Comes after the rows, so that no tree goes before its run's result is safe."""
@@ -192,7 +204,7 @@ class Trees:
             self._folder.delete(self._log[number])
             del self._log[number]
 
-    def _replay_log(self, wanted: Container[str]) -> list[str]:
+    def _replay_log(self, is_wanted: Callable[[str], bool]) -> list[str]:
         """Bring each tree from its snapshot up to date. Returns the faults of the log."""
         trees: dict[str, Tree | None] = {}
         faults = []
@@ -204,7 +216,7 @@ class Trees:
                 continue
             for entry in entries:
                 name = entry["tree"]
-                if name in wanted:
+                if is_wanted(name):
                     trees[name] = replay(entry, trees[name] if name in trees else self._snapshots.load(name))
         self._growing = {name: tree for name, tree in trees.items() if tree is not None}
         return faults + _gaps(list(self._log))
@@ -213,24 +225,22 @@ class Trees:
         self._folder.write(_log_path(self._number), self._tail + data)
         self._tail += data
         self._log[self._number] = _log_path(self._number)
-        if not self._snapshots.under_way:
+        if not self._holding_old_files:
             self._logged_bytes += len(data)
         if len(self._tail) >= FILE_BYTES:
             self._number += 1
             self._tail = b""
 
-    def _snapshot_in_place_of_changes(self, tree: Tree) -> None:
-        self._changes.pop(tree.name, None)
-        self._unlogged[tree.name] = None
-        self._snapshots.begin(tree)
+    def _begin_snapshot(self, tree: Tree, reason: _Reason) -> None:
+        if self._due.get(tree.name) is not _Reason.ENDED:  # such a tree no longer changes
+            self._due[tree.name] = min(reason, self._due.get(tree.name, reason))
+            self._snapshots.begin(tree)
 
     def _write_part(self, name: str) -> None:
-        if not self._snapshots.write_part(name):
-            return
-        self._unlogged.pop(name, None)
-        if name in self._ended:
-            del self._ended[name]
-            del self._growing[name]
+        if self._snapshots.write_part(name):
+            self._holding_old_files.discard(name)
+            if self._due.pop(name) is _Reason.ENDED:
+                del self._growing[name]
 
     def _snapshot_bytes(self) -> int:
         return sum(map(self._snapshots.size, self._growing))
@@ -241,12 +251,13 @@ class Trees:
         self._tail = b""
         self._keep_from = self._number
         self._logged_bytes = 0
+        self._holding_old_files = set(self._growing)
         for tree in self._growing.values():
-            self._snapshots.begin(tree)
+            self._begin_snapshot(tree, _Reason.LOG_TOO_LONG)
 
     def _outdated(self) -> list[int]:
         """The files of the log that nothing needs any more, oldest first."""
-        if self._snapshots.under_way:
+        if self._holding_old_files:
             return []
         return [number for number in self._log if number < self._keep_from]
 

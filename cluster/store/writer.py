@@ -94,13 +94,11 @@ class CampaignWriter:
 
     def flush(self, briefly: bool = False) -> None:
         """After a StoreError the rows are still held, and it may be called again. A brief flush is for a campaign that
-        is at work: it goes on with the snapshots of trees, and holds the rows back while a large one has just ended."""
+        is at work: it gives the snapshots of trees a moment, and leaves the rest of them to later flushes."""
         if not self._has_rows and not self.trees.has_work:
             return self._lock.check()
         self._prepare_to_write()
         self.trees.save(briefly)
-        if self.trees.holds_up_rows:
-            return
         self.certificates.save()
         self.logs.save()
         self._results.flush()

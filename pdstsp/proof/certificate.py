@@ -145,6 +145,8 @@ def certificate(instance: Instance, plan: Plan, makespan: float, frontier: Front
     records = frontier.records
     if records is None:
         raise Uncertifiable("The proof was begun without the records that a certificate needs.")
+    if records.fault is not None:
+        raise Uncertifiable(records.fault)
     # One search by insertion that reaches the bound is the whole proof.
     if trace := marks.trace_that_reaches(bound, records):
         return Certificate(heading, steps=trace + LEAF)

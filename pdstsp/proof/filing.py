@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from pdstsp.proof import marks, pieces
-from pdstsp.proof.pieces import Cut, Walk
+from pdstsp.proof.pieces import NewPiece, Walk
 from pdstsp.record_tree import Filing, Piece, RecordTree
 
 _GROWTH = 1.5
@@ -16,8 +16,8 @@ class Filer:
         self._records = records
         self._write = write
         self._size_after_walk = 0
-        self._steps: Iterator[tuple[int, Cut | None]] = iter(())
-        self._unwritten: tuple[int, Cut] | None = None
+        self._steps: Iterator[tuple[int, NewPiece | None]] = iter(())
+        self._unwritten: tuple[int, NewPiece] | None = None
 
     def work(self, nodes: int) -> Iterator[Filing]:
         """Go through at most so many nodes, and file each piece that is full."""
@@ -35,19 +35,20 @@ class Filer:
             if is_due:
                 self._steps = self._walk_all_scopes()
             return is_due
-        scope, cut = step
-        if cut is not None:
-            self._unwritten = scope, cut
+        scope, piece = step
+        if piece is not None:
+            self._unwritten = scope, piece
         return True
 
-    def _file(self, scope: int, cut: Cut) -> Filing:
-        filing = Filing(Piece(self._write(cut.data), scope), self._records.last_piece, cut.subtrees)
+    def _file(self, scope: int, piece: NewPiece) -> Filing:
+        digest = self._write(piece.data) if piece.data else ""
+        filing = Filing(Piece(digest, scope), self._records.last_piece, piece.subtrees)
         self._unwritten = None
         self._records.file(filing)
         return filing
 
-    def _walk_all_scopes(self) -> Iterator[tuple[int, Cut | None]]:
+    def _walk_all_scopes(self) -> Iterator[tuple[int, NewPiece | None]]:
         for scope in list(marks.scopes(self._records)):
-            for cut in Walk(self._records, scope, final=False, piece_bytes=pieces.PIECE_BYTES).steps():
-                yield scope.root, cut
+            for piece in Walk(self._records, scope, final=False, piece_bytes=pieces.PIECE_BYTES).steps():
+                yield scope.root, piece
         self._size_after_walk = self._records.size

@@ -18,6 +18,8 @@ def new_warnings(frontier: Frontier, in_pieces: bool, given: set[str]) -> list[s
             "There the proof goes on depth first, and its bound rises only as whole subtrees close."
         )
     records = frontier.records
+    if records is not None and records.fault is not None:
+        near.append(records.fault)
     if records is not None and records.has_uncheckable_node:
         near.append("The checker could not follow a node of the proof, so the run will probably get no certificate.")
     if records is not None and not in_pieces and records.size > _NEAR * pieces.MOST_WHOLE_BYTES:

@@ -37,8 +37,8 @@ def closed_by_insertion(refuted: float, trace: bytes) -> bytes:
     return _MARK.pack(_INSERTIONS, refuted) + trace
 
 
-def is_marked(record: bytes) -> bool:
-    return record.startswith((_RUNG, _INSERTIONS))
+def is_marked(record: bytes | None) -> bool:
+    return record is not None and record.startswith((_RUNG, _INSERTIONS))
 
 
 def trace_that_reaches(bound: float, records: RecordTree) -> bytes | None:

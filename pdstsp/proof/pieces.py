@@ -21,7 +21,7 @@ PIECE_BYTES = 8 << 20
 """A piece is full at this size."""
 MOST_WHOLE_BYTES = 1 << 30
 """No certificate that is one file is larger, since it is held in memory."""
-UNCHECKABLE = "The proof is too large to check, or rests on flights whose packing would take too long."
+_UNCHECKABLE = "The proof is too large to check, or rests on flights whose packing would take too long."
 _NOT_RECORDED = "Two workers expanded one subtree, and the one that closed it was not recorded."
 _PATH_WEIGHT = 2
 """Closed subtrees are filed early only if they are this many times the size of the paths that must be repeated."""
@@ -40,10 +40,11 @@ _EARLIER = compressed([["earlier"]])
 _ELSEWHERE = compressed([["elsewhere"]])
 
 
-class Cut(NamedTuple):
+class NewPiece(NamedTuple):
     """A piece, and the roots of the subtrees that it closes."""
 
     data: bytes
+    """Empty if its scope has a node that cannot be checked, so that no certificate could use it."""
     subtrees: tuple[int, ...]
     is_last: bool
 
@@ -66,10 +67,12 @@ class _Visit:
 
 
 class Walk:
-    """One pass through a scope. The tree may grow between two steps, and each cut may be filed before the next.
+    """One pass through a scope. The tree may grow between two steps, and each piece may be filed before the next.
 
     The *final* walk puts everything into pieces, and takes an open node for a leaf: the multipliers of a node above it
     close it under the bound that is claimed. Any other walk takes only closed subtrees, if they are worth their paths.
+    Say a node of 1 KB has one open child, and one closed subtree of 5 KB. Its *gain* is 5 - 2 * 1 KB, so both go into
+    the piece. Had that subtree only 1 KB, the node would be left out, and its records would wait for a later walk.
     """
 
     def __init__(self, records: RecordTree, scope: marks.Scope, final: bool, piece_bytes: float) -> None:
@@ -82,11 +85,12 @@ class Walk:
         self._subtrees: list[int] = []
         self._new_bytes = 0
         """What the piece holds beside the present path."""
+        self._is_checkable = True
 
-    def steps(self) -> Iterator[Cut | None]:
+    def steps(self) -> Iterator[NewPiece | None]:
         """Yields None for each node, so that the caller can take a break. The final walk may raise Uncertifiable."""
-        if not all(self._is_usable(record) for record in self._scope.above):
-            return
+        for record in self._scope.above:
+            self._inspect(record)
         self._enter(self._scope.root)
         while self._path:
             visit = self._path[-1]
@@ -95,22 +99,25 @@ class Walk:
                 self._leave()
                 continue
             # A piece ends only here, where every node on the path has a child to come, and so is not closed yet.
-            yield self._cut() if self._new_bytes >= self._piece_bytes else None
+            yield self._end_piece() if self._new_bytes >= self._piece_bytes else None
             self._enter(children[len(visit.are_closed)])
         if self._final or self._new_bytes >= self._piece_bytes / 2:
-            yield self._cut()
+            yield self._end_piece()
 
-    def _is_usable(self, record: bytes | None) -> bool:
-        is_usable = record is not None and not marks.is_marked(record)
-        if self._final and not is_usable:
-            raise Uncertifiable(UNCHECKABLE if record is None else _NOT_RECORDED)
-        return is_usable
+    def _inspect(self, record: bytes | None) -> None:
+        if self._final and record is None:
+            raise Uncertifiable(_UNCHECKABLE)
+        if self._final and marks.is_marked(record):
+            raise Uncertifiable(_NOT_RECORDED)
+        self._is_checkable &= record is not None
 
     def _enter(self, key: int) -> None:
         node = self._records.get(key)
         if node is None and self._final:
             node = Expanded(key, (), LEAF)
-        if node is None or not self._is_usable(node.record):
+        if node is not None:
+            self._inspect(node.record)
+        if node is None or marks.is_marked(node.record):
             self._parts.append(_ELSEWHERE)
             self._tell_parent(is_closed=False, size=0, gain=0)
             return
@@ -140,12 +147,12 @@ class Walk:
             parent.size += size
             parent.gain += gain
 
-    def _cut(self) -> Cut:
+    def _end_piece(self) -> NewPiece:
         """End the piece, and begin the next with the path to where the walk stands."""
         to_come = sum(len(visit.node.children) - len(visit.are_closed) - 1 for visit in self._path)
         rest = _ELSEWHERE * (to_come + 1) if self._path else b""
         data = b"".join([*filter(None, self._scope.above), *self._parts, rest])
-        cut = Cut(data, tuple(self._subtrees), is_last=not self._path)
+        piece = NewPiece(data if self._is_checkable else b"", tuple(self._subtrees), is_last=not self._path)
 
         self._parts = []
         self._subtrees = []
@@ -160,12 +167,12 @@ class Walk:
                 self._parts.append(_EARLIER if is_closed else _ELSEWHERE)
                 if is_closed:
                     self._subtrees.append(child)
-        return cut
+        return piece
 
 
 def _record(node: Expanded) -> bytes:
-    assert node.record is not None
-    return node.record
+    """A node that cannot be checked takes up some room too, so that it is filed like any other."""
+    return LEAF if node.record is None else node.record
 
 
 class Certificate(NamedTuple):
@@ -190,16 +197,19 @@ class Certificate(NamedTuple):
             return compressed([self.heading]) + self.steps
         if self.records.size > MOST_WHOLE_BYTES:
             raise Uncertifiable("The proof is too large for one file. `run --certify` keeps a proof of any size.")
-        (cut,) = self.final_cuts(math.inf)
-        return compressed([self.heading]) + cut.data
+        (piece,) = self.final_pieces(math.inf)
+        return compressed([self.heading]) + piece.data
 
     def filed(self) -> list[str]:
-        """The digests of the pieces that it takes over from its tree, in order."""
+        """The digests of the pieces that it takes over from its tree, in order. Raises Uncertifiable."""
         assert self.records is not None
         scope = marks.scope_of(self.bound, self.records)
-        return [piece.digest for piece in self.records.pieces if piece.scope == scope.root]
+        digests = [piece.digest for piece in self.records.pieces if piece.scope == scope.root]
+        if not all(digests):
+            raise Uncertifiable(_UNCHECKABLE)
+        return digests
 
-    def final_cuts(self, piece_bytes: float) -> Iterator[Cut]:
+    def final_pieces(self, piece_bytes: float) -> Iterator[NewPiece]:
         """The pieces that follow those. Raises Uncertifiable when it comes to a node that cannot be checked."""
         assert self.records is not None
         walk = Walk(self.records, marks.scope_of(self.bound, self.records), final=True, piece_bytes=piece_bytes)

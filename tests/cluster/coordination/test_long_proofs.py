@@ -20,6 +20,7 @@ from cluster.workers.messages import Check, WorkerDied
 from cluster.workers.worker import _check
 from pdstsp import frontier
 from pdstsp.proof import pieces
+from pdstsp.record_tree import RecordTree
 
 LEAVES = 120
 ROOT_STEP = ["dual", 0, 0, [3, 0, 2], [], []]
@@ -71,7 +72,7 @@ def small_sizes(monkeypatch):
     monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 0)
 
 
-def campaign(folder, time_limit=1000.0):
+def campaign(folder, time_limit=100.0):
     return tiny_campaign(folder, "exact", certify=True, extend=True, time_limit=time_limit)
 
 
@@ -92,6 +93,7 @@ def stored_pieces(out):
 
 
 def test_closed_subtrees_leave_the_tree_and_all_workers_check_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(trees, "_SNAPSHOT_SECONDS", 10)
     out, pool, early = tmp_path / "out", CheckingPool(monkeypatch), []
     pool.before_step = lambda: pool.checkers or early.append(len(stored_pieces(out)))
     row = verified(coordinate(campaign(tmp_path), out, pool))
@@ -189,3 +191,28 @@ def test_pieces_go_to_s3_and_a_proof_resumes_from_there(tmp_path, monkeypatch):
         resumed = CheckingPool(monkeypatch)
         assert verified(coordinate(campaign(tmp_path), f"{bucket}/out", resumed))["certified"]
     assert len(resumed.work) < 150 and len(resumed.checkers) > 5
+
+
+def test_a_piece_that_can_never_be_stored_stops_the_campaign_in_the_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "OUTAGE_SECONDS", 20)
+    pool, write = CheckingPool(monkeypatch), LocalFolder.write
+
+    def refusing(folder, path, data):
+        if path.startswith("certificates/pieces") and pool.checkers:
+            raise Unreachable("over the quota")
+        write(folder, path, data)
+
+    with monkeypatch.context() as patch, pytest.raises(Unreachable):
+        patch.setattr(LocalFolder, "write", refusing)
+        coordinate(campaign(tmp_path), tmp_path / "out", pool)
+    resumed = CheckingPool(monkeypatch)
+    assert verified(coordinate(campaign(tmp_path), tmp_path / "out", resumed))["certified"] and not resumed.work
+
+
+def test_records_below_a_node_that_cannot_be_checked_are_thrown_away(tmp_path, monkeypatch):
+    pool, expand, filings, file = CheckingPool(monkeypatch), ValidTree.expand, [], RecordTree.file
+    pool.toy.expand = lambda node, rng: expand(pool.toy, node, rng)._replace(**{} if node.id else {"record": None})
+    monkeypatch.setattr(RecordTree, "file", lambda records, filing: filings.append(filing) or file(records, filing))
+    (row,) = rows(coordinate(campaign(tmp_path), tmp_path / "out", pool))
+    assert row["status"] == "optimal" and "too large to check" in row["certificate_note"]
+    assert filings and not pool.checkers and not stored_pieces(tmp_path / "out")

@@ -154,3 +154,27 @@ def test_a_tree_of_version_1_is_read_and_saved_anew(tmp_path, in_log):
         writer.trees.keep(tree)
     (again,), _ = read(tmp_path, [tree])
     assert state(again) == state(tree) and [path.name for path in tmp_path.glob("trees/*")] == [f"{name}.msgpack.gz"]
+
+
+def test_a_large_tree_outlasts_a_crash_just_after_its_run_has_ended(tmp_path, small_files):
+    tree = a_tree()
+    with CampaignWriter(str(tmp_path / "out")) as writer:
+        writer.write_manifest(MANIFEST)
+        writer.trees.changed(tree, TOY.grow(tree.frontier, random.Random(1), 200))
+        writer.trees.keep(tree)
+        writer.flush(briefly=True)
+        crashed = snapshot(tmp_path / "out", tmp_path / "crashed")
+    assert not (crashed / f"trees/{tree.name}.msgpack.gz").exists()
+    write(crashed, [], 1)
+    assert not [*crashed.glob("trees/log-*")] and list(map(state, read(crashed, [tree])[0])) == [state(tree)]
+
+
+def test_the_log_stays_short_while_other_runs_keep_ending(tmp_path, small_files):
+    tree, rng = a_tree(records=False), random.Random(1)
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest(MANIFEST)
+        for _ in range(60):
+            writer.trees.changed(tree, TOY.grow(tree.frontier, rng, 8))
+            writer.trees.keep(a_tree())
+            writer.flush(briefly=True)
+    assert not (tmp_path / "trees/log-00000005.msgpack.gz").exists()

@@ -8,9 +8,11 @@ import pytest
 from support.brute_force import scattered
 from support.certificates import checked, prove
 
-from pdstsp import InputError
+from pdstsp import InputError, Plan
 from pdstsp.frontier import Expansion, Frontier, Subproblem
 from pdstsp.proof import certifying, checker, pieces
+from pdstsp.proof.certificate import certificate
+from pdstsp.proof.errors import Uncertifiable
 from pdstsp.proof.filing import Filer
 from pdstsp.proof.fleet import ladder
 from pdstsp.record_tree import Expanded, Filing, Piece, RecordTree
@@ -51,7 +53,7 @@ def test_pieces_prove_what_the_whole_tree_proves(monkeypatch, customers, trucks,
             made = whole._replace(records=regrown(whole.records, random.Random(seed), write))
             digests = made.filed()
             filed_early += len(digests)
-            digests += [write(cut.data) for cut in made.final_cuts(piece_bytes)]
+            digests += [write(piece.data) for piece in made.final_pieces(piece_bytes)]
             listing = pieces.Listing(pieces.heading_for_pieces(made.heading, "p"), digests)
             assert pieces.listing_in(listing.to_bytes()).digests == digests
             read = {listing.name_of(digest): data for digest, data in files.items()}.get
@@ -76,11 +78,11 @@ def test_a_filing_counts_only_in_its_turn_and_for_closed_subtrees():
     assert list(records.nodes()) == [Expanded(0, (1, 2), b"root"), Expanded(1, (), b"")]
 
 
-def test_a_full_temporary_disk_is_named_and_leaves_the_frontier_whole():
+def test_a_full_temporary_disk_is_named_and_costs_only_the_certificate():
     frontier = Frontier(keep_records=True)
     frontier.records._database.execute("PRAGMA max_page_count = 10")
-    with pytest.raises(InputError, match="disk is full; set TMPDIR"):
-        frontier.apply(Expansion(0, (Subproblem(1, 5.0, 5.0, b"x"),), 9.0, record=bytes(100_000)))
-    assert list(frontier.open) == [0] and frontier.bound == 0
+    assert frontier.apply(Expansion(0, (Subproblem(1, 1e5, 1e5, b"x"),), 2e5, record=bytes(100_000)))
+    with pytest.raises(Uncertifiable, match=r"disk is full\. Set TMPDIR"):
+        certificate(scattered(2), Plan([1, 2]), 3e5, frontier)
     with pytest.raises(InputError):
         list(frontier.records.nodes())
