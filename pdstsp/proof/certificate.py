@@ -178,7 +178,7 @@ def _first_bound_step(instance: Instance, first: FirstBound) -> list[Any]:
     return ["dual", exponent, load, degrees, [], []]
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=2048)
 def _statement(row: Row) -> _Statement:
     kind, sign, _, terms, sets = decode(row)
     nodes = [node for node, _ in terms]

@@ -98,7 +98,7 @@ def _candidate_sets(point: Point, present: list[Row], rng: Rng) -> csr_array:
     return sets
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=2048)
 def _sets_of(row: Row) -> tuple[Ints, Ints]:
     """Their sizes and their vertices. A handle is left out, since many edges cross it."""
     parts = decode(row)

@@ -148,7 +148,7 @@ def _candidate_sets(pricing: Pricing, point: Point) -> list[Row]:
     return [sets[index] for index in chosen.tolist()]
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=2048)
 def _sets_of(row: Row) -> list[Row]:
     """A set of two vertices is left out, since it says little more than their edge."""
     return [encode(Parts(BRANCH, sign=1, rhs=0, sets=[members])) for members in decode(row).sets if len(members) > 2]
