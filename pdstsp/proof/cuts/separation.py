@@ -42,8 +42,12 @@ _ENOUGH = 5
 """With so many subtour, pool, duration and k-path cuts, no others are looked for."""
 _PLENTY = 80
 """With so many cuts, the search for combs ends."""
+_FRACTIONAL_FOR_PARITY = 60
+"""Parity cuts are looked for only if so many variables are fractional. With fewer, branching is quicker."""
 _SHRINKINGS = 8
 """Blossoms are looked for in this many graphs, each shrunk from the one before."""
+_SHRINKINGS_BESIDE_PARITY = 2
+"""Fewer will do if parity cuts are looked for too, since combs are among those."""
 _MERGE_CHANCE = 0.5
 """A shrinking makes each possible merge with this probability."""
 _RESTART_AT = 4
@@ -108,15 +112,12 @@ class Separator:
         if len(found) < _ENOUGH:
             found |= self._tightened_combs(point, present)
             found |= knapsack_cuts(model.instance, target, values[: model.nodes])
-            self._add_blossoms(point, found)
+            if self._is_worth_parity_cuts(point):
+                self._add_blossoms(point, found, _SHRINKINGS_BESIDE_PARITY)
+                found |= self._parity_cuts(point, present)
+            else:
+                self._add_blossoms(point, found, _SHRINKINGS)
         return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
-
-    def parity_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target, present: list[Row]) -> list[Row]:
-        """These are dearer to find than combs, and have more entries."""
-        if self._model.trucks > 1:
-            return []
-        point = self.point(keys, values, target)
-        return list(self._violated(joined(parity_cuts(point, present, self._rng)), point))
 
     def subtour_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target) -> list[Row]:
         return list(self._subtours(keys, values, target, self.point(keys, values, target)))
@@ -150,11 +151,11 @@ class Separator:
         size = combs.tighten(point, self._comb, words, starts_of(words), self._out, 0)
         return self._violated(self._out[:size], point)
 
-    def _add_blossoms(self, point: Point, found: _Slacks) -> None:
+    def _add_blossoms(self, point: Point, found: _Slacks, shrinkings: int) -> None:
         """Add the blossoms of ever smaller graphs to `found`, until that has plenty."""
         model = self._model
         group = np.arange(model.vertices) % model.nodes
-        for level in range(_SHRINKINGS):
+        for level in range(shrinkings):
             if len(found) >= _PLENTY:
                 break
             if level == _RESTART_AT:
@@ -163,6 +164,13 @@ class Separator:
             graph, values = shrink(point, group, chance, self._rng)
             size = blossoms(point, self._comb, group, graph, values, self._out, 0)
             found |= self._violated(self._out[:size], point)
+
+    def _is_worth_parity_cuts(self, point: Point) -> bool:
+        fractional = np.abs(point.values - np.rint(point.values)) > ZERO
+        return self._model.trucks == 1 and int(fractional.sum()) >= _FRACTIONAL_FOR_PARITY
+
+    def _parity_cuts(self, point: Point, present: list[Row]) -> _Slacks:
+        return self._violated(joined(parity_cuts(point, present, self._rng)), point)
 
     def _violated(self, words: Words, point: Point) -> _Slacks:
         """Those of these rows that the point violates, and that are valid for this number of trucks."""

@@ -39,6 +39,9 @@ _WARM_TAILING_OFF = _TailingOff(rounds=1, share=0.04)
 """For a node that starts from its parent's LP."""
 _COLD_TAILING_OFF = _TailingOff(rounds=8, share=0.02)
 """For the root, and for a node that starts from the root's LP. These have more cuts to find."""
+_VERTICES_PER_ROUND = 20
+"""The root of one truck is judged over at least one round for every so many vertices. A large LP can stand still for
+many rounds, while one subtour cut after another is evaded at no cost."""
 _ITERATIONS = 2000
 """Simplex steps between two looks at the clock."""
 _ROUNDS = 4
@@ -151,6 +154,8 @@ class NodeSolver:
     def _is_tailing_off(self) -> bool:
         history = self._node.history
         rounds, share = _COLD_TAILING_OFF if self._node.cold else _WARM_TAILING_OFF
+        if self._node.is_root and self._model.trucks == 1:
+            rounds = max(rounds, self._model.vertices // _VERTICES_PER_ROUND)
         gap = self._relaxation.cutoff - history[-1]
         if gap <= 0:
             return True

@@ -24,6 +24,15 @@ class _Stage(NamedTuple):
     """How many of the best candidates go on."""
 
 
+class _Scoring(NamedTuple):
+    least_gain: float
+    """This share of the gap is added to each side's gain, so that a product ranks candidates with a side of none."""
+    visit_bonus: float
+    """Branching on visits makes smaller trees than its first gains suggest, so their scores are multiplied by this."""
+    entries_bonus: float
+    """The same for the entries into a set."""
+
+
 INTEGRALITY = 1e-6
 """A value that is this near an integer counts as one."""
 _STAGES = _Stage(steps=4, kept=12), _Stage(steps=40, kept=1)
@@ -44,12 +53,11 @@ _ROUNDINGS = (1, 0.5), (1, 0.05), (2, 0.5)
 """For each (a, b), a count gives a flight of s yardsticks the weight a s + b, rounded down."""
 _MOST_WEIGHT = 12
 """No flight weighs more than this in a count."""
-_VISIT_BONUS = 4.0
-"""Branching on visits makes smaller trees than its first gains suggest, so their scores are multiplied by this."""
-_FLEET_ENTRIES_BONUS = 16.0
-"""The same for a fleet's entries, where both sides go on to gain much from new duration cuts and k-path cuts."""
-_LEAST_GAIN = 1e-3
-"""This share of the gap is added to each side's gain, so that a product still ranks candidates with a side of none."""
+_ONE_TRUCK = _Scoring(least_gain=0.05, visit_bonus=2.0, entries_bonus=1.0)
+"""A large gain on one side counts for more than slight gains on both. That matters on a lattice, where nearly every
+candidate has a side that gains nothing."""
+_FLEET = _Scoring(least_gain=1e-3, visit_bonus=4.0, entries_bonus=16.0)
+"""Both sides of a branching on a fleet's entries go on to gain much from new duration cuts and k-path cuts."""
 _LEAST_GAP = 1e-3
 """A smaller gap counts as this, in the LP's scaled units."""
 
@@ -63,7 +71,8 @@ class Choice(NamedTuple):
 def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Point) -> Choice | None:
     """The candidate with the greatest product of gains on its two sides, or None if no variable is fractional."""
     nodes = relaxation.model.nodes
-    columns = _candidate_columns(values, nodes)
+    scoring = _ONE_TRUCK if relaxation.model.trucks == 1 else _FLEET
+    columns = _candidate_columns(values, nodes, scoring)
     if len(columns) == 0:
         return None
     sets = _candidate_sets(pricing, point)
@@ -75,9 +84,10 @@ def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Poin
     solved = relaxation.solved(values, pricing, quantities._replace(lower=-quantities.upper))
     first_quantity = len(solved.values) - len(sets) - len(counts)
     candidates = np.concatenate([columns, np.arange(first_quantity, len(solved.values))])
-    set_bonuses = np.full(len(sets), _FLEET_ENTRIES_BONUS if relaxation.model.trucks > 1 else 1.0)
-    bonuses = np.concatenate([_bonuses(columns, nodes), set_bonuses, np.full(len(counts), _VISIT_BONUS)])
-    best, gains = _best_candidate(solved, candidates, bonuses, max(pricing.gap, _LEAST_GAP))
+    set_bonuses = np.full(len(sets), scoring.entries_bonus)
+    count_bonuses = np.full(len(counts), scoring.visit_bonus)
+    bonuses = np.concatenate([_bonuses(columns, nodes, scoring), set_bonuses, count_bonuses])
+    best, gains = _best_candidate(solved, candidates, bonuses, max(pricing.gap, _LEAST_GAP), scoring)
 
     members: Sequence[int]
     if best < len(columns):
@@ -106,7 +116,9 @@ def any_choice(relaxation: Relaxation) -> Choice | None:
     return Choice(Branching(VARIABLE, ends, most=int(columns.lower[first])))
 
 
-def _best_candidate(solved: Solved, candidates: Ints, bonuses: Floats, gap: float) -> tuple[int, Floats]:
+def _best_candidate(
+    solved: Solved, candidates: Ints, bonuses: Floats, gap: float, scoring: _Scoring
+) -> tuple[int, Floats]:
     """Its position among the candidates, and its two gains. Without a usable basis it is simply the first."""
     found = None if solved.basis is None else lookahead.tableau_of(solved, solved.basis, gap)
     if found is None:
@@ -115,7 +127,7 @@ def _best_candidate(solved: Solved, candidates: Ints, bonuses: Floats, gap: floa
     shortlist = np.arange(len(candidates))
     for stage in _STAGES:
         gains = lookahead.gains(tableau, line_of[candidates[shortlist]], stage.steps, gap)
-        scores = np.prod(gains + _LEAST_GAIN * gap, axis=1) * bonuses[shortlist]
+        scores = np.prod(gains + scoring.least_gain * gap, axis=1) * bonuses[shortlist]
         order = np.argsort(-scores, kind="stable")[: stage.kept]
         shortlist = shortlist[order]
     return int(shortlist[0]), gains[order[0]]
@@ -126,15 +138,15 @@ def _fractionality(values: Floats) -> Floats:
     return np.abs(values - np.rint(values))
 
 
-def _bonuses(columns: Ints, nodes: int) -> Floats:
-    return np.where(columns < nodes, _VISIT_BONUS, 1.0)
+def _bonuses(columns: Ints, nodes: int, scoring: _Scoring) -> Floats:
+    return np.where(columns < nodes, scoring.visit_bonus, 1.0)
 
 
-def _candidate_columns(values: Floats, nodes: int) -> Ints:
+def _candidate_columns(values: Floats, nodes: int, scoring: _Scoring) -> Ints:
     """The fractional variables, the most fractional first."""
     fractionality = _fractionality(values)
     columns = np.flatnonzero(fractionality > INTEGRALITY)
-    scores = fractionality[columns] * _bonuses(columns, nodes)
+    scores = fractionality[columns] * _bonuses(columns, nodes, scoring)
     return columns[np.argsort(-scores, kind="stable")[:_MOST_VARIABLES]]
 
 
