@@ -7,10 +7,14 @@ from itertools import count
 from typing import NamedTuple
 
 from pdstsp.context import SliceContext
-from pdstsp.frontier import Expansion, Grant, Subproblem
+from pdstsp.frontier import GRANT_SIZE, Expansion, Grant, Subproblem
 
 _LEAST_SECONDS = 1e-9
 """An expansion counts as this long even if the clock has not moved, so that it uses up a grant of zero seconds."""
+_STAY_FACTOR = 6
+"""After a cold start in a wide tree, a worker stays in that subtree for this many times as long as the start took."""
+_LONGEST_STAY = 2.0
+"""It stays no longer than this many seconds, since the rest of its grant has to wait."""
 _SECONDS_TO_FORECAST = 1
 """Progress over a shorter time than this says nothing about the rest of the proof."""
 _PROGRESS_SPACING = 0.01
@@ -32,7 +36,10 @@ class TreeWorker(ABC):
     def __init__(self, context: SliceContext) -> None:
         self._context = context
         self._grant = Grant(subproblems=(), seconds=0.0, shared=None)
-        self._seconds_on_grant = 0.0
+        self._seconds_left = 0.0
+        """On this grant."""
+        self._started_cold = False
+        """`_expand` sets this if it had to rebuild what the node's parent had left behind."""
         self._queue: list[tuple[float, int, Subproblem]] = []
         """A heap of the subproblems that this worker holds. Among equal ranks the newest comes first."""
         self._tie_breakers = count(0, -1)
@@ -70,7 +77,7 @@ class TreeWorker(ABC):
         """If the grant is used up, give back what is left of it and ask for another. A worker that calls this before
         it turns to something else keeps nobody waiting, and finds the answer there when it comes back."""
         exchange = self._context.exchange
-        if exchange is None or (self._queue and self._seconds_on_grant <= self._grant.seconds):
+        if exchange is None or (self._queue and self._seconds_left >= 0):
             return
         self._queue = []
         grant = exchange.take()
@@ -89,12 +96,15 @@ class TreeWorker(ABC):
 
         began = context.elapsed()
         _, _, subproblem = heapq.heappop(self._queue)
+        self._started_cold = False
         expansion = self._expand(subproblem)
         if expansion is None:
             return False
+        if self._started_cold and expansion.children:
+            self._stay_in_subtree(context.elapsed() - began)
         self._hold_children(expansion)
         context.raise_bound(exchange.report(expansion))
-        self._seconds_on_grant += context.elapsed() - began + _LEAST_SECONDS
+        self._seconds_left -= context.elapsed() - began + _LEAST_SECONDS
         self._note_progress()
         return True
 
@@ -110,11 +120,18 @@ class TreeWorker(ABC):
 
     def _accept(self, grant: Grant) -> None:
         self._grant = grant
-        self._seconds_on_grant = 0.0
+        self._seconds_left = grant.seconds
         if grant.shared is not None:
             self._set_shared(grant.shared)
         for subproblem in grant.subproblems:
             self._hold(subproblem)
+
+    def _stay_in_subtree(self, cold_seconds: float) -> None:
+        """Set the rest of the grant aside. Going by rank alone, a tree that has outgrown the workers' caches would
+        spend most of its time on cold starts. A full grant shows that no other worker is short of nodes."""
+        if len(self._grant.subproblems) == GRANT_SIZE and not self._grant.depth_first:
+            self._queue = []
+            self._seconds_left = cold_seconds + min(_STAY_FACTOR * cold_seconds, _LONGEST_STAY)
 
     def _hold(self, subproblem: Subproblem) -> None:
         rank = 0.0 if self._grant.depth_first else subproblem.rank

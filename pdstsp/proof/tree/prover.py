@@ -82,6 +82,7 @@ class Prover(TreeWorker):
             if closed is not None:
                 return closed
 
+        self._started_cold = node.cold and bool(node.path)
         evaluation = self._evaluate(subproblem, node, state, deadline)
         if evaluation is None:
             return None

@@ -1,5 +1,6 @@
 """The loop over grants, on a tree that has nothing to do with tours."""
 
+import time
 from contextlib import closing
 
 import pytest
@@ -23,9 +24,13 @@ class ListedTree(TreeWorker):
         self.root_shares = root_shares
         self.expanded = []
         self.shared = []
+        self.cold = set()
 
     def _expand(self, subproblem):
         self.expanded.append(subproblem.id)
+        self._started_cold = subproblem.id in self.cold
+        if self._started_cold:
+            time.sleep(0.05)
         children = tuple(Subproblem(key, key, rank, b"") for key, rank in self.ranks.get(subproblem.id, {}).items())
         return Expansion(subproblem.id, children, CUTOFF, shared=self.root_shares if subproblem.id == ROOT else None)
 
@@ -68,3 +73,11 @@ def test_the_forecast_keeps_few_samples_however_many_nodes_there_are(context):
         pass
     assert len(worker.expanded) == 5001
     assert len(worker._progress) < 100
+
+
+@pytest.mark.parametrize(("width", "stays"), [(40, True), (6, False)])
+def test_after_a_cold_start_a_worker_stays_in_that_subtree_if_the_tree_is_wide(context, width, stays):
+    worker = ListedTree(context, {ROOT: {key: float(key) for key in range(1, width)}, 1: {90: 90.0}}, b"root")
+    worker.cold = {1}
+    assert worker.work() and worker.work() and worker.work()
+    assert worker.expanded == [ROOT, 1, 90 if stays else 2]
