@@ -26,17 +26,13 @@ from .recording import estimate_nodes, measure_costs, record
 from .stand_in import run_on_pool
 from .virtual_workers import VirtualPool
 
-LATTICES = tuple(
-    (rows, columns, drones)
-    for rows, columns in ((9, 9), (7, 11), (9, 11), (11, 11), (11, 13))
-    for drones in (6, 7, 8, 10)
-)
-"""The arguments of `lattice`, from small to large. The first whose tree is of the right size is replayed."""
+LATTICES = ((9, 9, 6), (7, 11, 7), (9, 9, 10), (9, 11, 10), (11, 11, 8), (11, 11, 10), (11, 13, 8), (13, 13, 10))
+"""The arguments of `lattice`. The first whose tree is of the right size is replayed."""
 LEAST_NODES = 20_000
-MOST_EXPECTED_NODES = 70_000
+MOST_EXPECTED_NODES = 100_000
 """A tree's size varies wildly with its instance, so it is recorded only if a sample puts it between these two."""
-SAMPLE_WIDTH = 16
-SAMPLE_SECONDS = 8
+SAMPLE_WIDTH = 48
+SAMPLE_SECONDS = 30
 SEARCH_SECONDS = 3
 RECORD_SECONDS = 1500
 """A proof that takes more processor time than this is given up."""
