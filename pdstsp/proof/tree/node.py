@@ -40,8 +40,10 @@ _WARM_TAILING_OFF = _TailingOff(rounds=1, share=0.04)
 _COLD_TAILING_OFF = _TailingOff(rounds=8, share=0.02)
 """For the root, and for a node that starts from the root's LP. These have more cuts to find."""
 _VERTICES_PER_ROUND = 20
-"""The root of one truck is judged over at least one round for every so many vertices. A large LP can stand still for
-many rounds, while one subtour cut after another is evaded at no cost."""
+"""A large root of one truck is judged over one round for every so many vertices. Its LP can stand still for many
+rounds, while one subtour cut after another is evaded at no cost."""
+_LARGE_ROOT_SHARE = 0.1
+"""Those rounds must close this share of the gap. Parity cuts would go on closing a little, more slowly than a tree."""
 _ITERATIONS = 2000
 """Simplex steps between two looks at the clock."""
 _ROUNDS = 4
@@ -153,15 +155,19 @@ class NodeSolver:
 
     def _is_tailing_off(self) -> bool:
         history = self._node.history
-        rounds, share = _COLD_TAILING_OFF if self._node.cold else _WARM_TAILING_OFF
-        if self._node.is_root and self._model.trucks == 1:
-            rounds = max(rounds, self._model.vertices // _VERTICES_PER_ROUND)
+        rounds, share = self._tailing_off_rule()
         gap = self._relaxation.cutoff - history[-1]
         if gap <= 0:
             return True
         if len(history) <= rounds:
             return False
         return history[-1] - history[-1 - rounds] <= share * self._capped(gap)
+
+    def _tailing_off_rule(self) -> _TailingOff:
+        rounds = self._model.vertices // _VERTICES_PER_ROUND
+        if self._node.is_root and self._model.trucks == 1 and rounds > _COLD_TAILING_OFF.rounds:
+            return _TailingOff(rounds, _LARGE_ROOT_SHARE)
+        return _COLD_TAILING_OFF if self._node.cold else _WARM_TAILING_OFF
 
     def _price(self) -> Pricing:
         """Turn the LP's duals into a safe bound, and into the reduced costs of all the node's edges."""
