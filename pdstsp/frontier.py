@@ -8,7 +8,7 @@ repeated or delayed. Who holds a subproblem only decides who is offered it.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sized
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -28,8 +28,8 @@ _REQUEST_SECONDS = 0.001
 """About what it costs a coordinator to answer one request for a grant."""
 _OPEN_PER_HOLDER = 2
 """A grant is small enough for there to be this many like it for each holder."""
-_ENTRIES_PER_OPEN = 4
-"""The heaps are cleared of stale entries when they have this many for each open subproblem, and _SPARE_ENTRIES more."""
+_ENTRIES_PER_OPEN = 2
+"""A heap is cleared of stale entries when it has this many for each open subproblem, and _SPARE_ENTRIES more."""
 _SPARE_ENTRIES = 1000
 """So a small frontier is not swept again and again."""
 
@@ -211,8 +211,9 @@ class Frontier:
             self._offer(subproblem, None)
         else:
             self._hold(subproblem.id, holder)
-        if len(self._by_bound) + len(self._free) > _ENTRIES_PER_OPEN * len(self.open) + _SPARE_ENTRIES:
-            self._sweep()
+        if self._is_bloated(self._by_bound):
+            self._by_bound = [entry for entry in self._by_bound if entry[1] in self.open]
+            heapq.heapify(self._by_bound)
 
     def _hold(self, key: int, holder: Hashable) -> None:
         self._holder[key] = holder
@@ -224,6 +225,8 @@ class Frontier:
         heapq.heappush(self._free, offer)
         if last_holder is not None:
             heapq.heappush(self._given_back[last_holder], offer)
+        if self._is_bloated(self._free):
+            self._drop_stale_offers()
 
     def _best_for(self, holder: Hashable) -> Subproblem | None:
         """A holder still has the LPs of what it gave back. So it gets the best of those, unless that ranks more than
@@ -244,10 +247,10 @@ class Frontier:
             heapq.heappop(heap)
         return None
 
-    def _sweep(self) -> None:
-        """Drop the stale entries."""
-        self._by_bound = [entry for entry in self._by_bound if entry[1] in self.open]
-        heapq.heapify(self._by_bound)
+    def _is_bloated(self, heap: Sized) -> bool:
+        return len(heap) > _ENTRIES_PER_OPEN * len(self.open) + _SPARE_ENTRIES
+
+    def _drop_stale_offers(self) -> None:
         for heap in (self._free, *self._given_back.values()):
             heap[:] = [offer for offer in heap if self._tickets.get(offer.id) == offer.ticket]
             heapq.heapify(heap)

@@ -1,5 +1,7 @@
 """Which trees are saved and when, whether a saved one may be used, and when its closed subtrees go into pieces."""
 
+import random
+import time
 from collections import defaultdict
 from functools import partial
 
@@ -16,10 +18,8 @@ from pdstsp.solution import evaluate, proves, refutes
 
 SAVE_SECONDS = 1.0
 """The tree of a run that has used less than this is not worth saving."""
-_LEAST_STEPS = 2000
-"""At each save, the search for closed subtrees may go through so many nodes of a tree."""
-_STEPS_PER_EXPANSION = 5
-"""It may go through this many more for each node that is new, so that it keeps ahead of the tree's growth."""
+_FILING_SECONDS = 0.15
+"""At each save, the search for closed subtrees takes about this long at most."""
 _WITHOUT_RECORDS = "was begun without --certify, or has lost a piece of its certificate"
 _NO_TIME_TO_BEGIN_AGAIN = f"Its proof {_WITHOUT_RECORDS}. To begin it again, extend it to twice its time or more."
 
@@ -34,8 +34,6 @@ class Checkpoints:
         self._unrecorded: dict[Run, Tree] = {}
         """For a run that proves anew to get a certificate, the tree that it had. That stays until it is overtaken."""
         self._unsaved: dict[Run, list[Expansion]] = defaultdict(list)
-        self._new_nodes: dict[Run, int] = {}
-        """How many were in the latest changes that the store was given."""
         self._filers: dict[Run, Filer] = {}
 
     def restore(self, run: Run) -> str | None:
@@ -80,14 +78,14 @@ class Checkpoints:
         ripe = [run for run in self._unsaved if self._is_worth_saving(run)]
         new = [run for run in ripe if run not in self._trees]
         for run in ripe:
-            self._new_nodes[run] = len(self._unsaved[run])
             self._store.changed(self._tree(run), self._unsaved.pop(run))
         return [(run, self._trees[run].name) for run in new]
 
     def file_closed_subtrees(self) -> None:
         """Take a step towards the next pieces of each growing tree. It comes after `hand_over`, since a filing rests
         on the changes before it. After a StoreError it may be called again."""
-        for run, tree in self._trees.items():
+        until = time.monotonic() + _FILING_SECONDS
+        for run, tree in random.sample(list(self._trees.items()), len(self._trees)):  # so that each has its turn
             records = tree.frontier.records
             if records is not None and records.fault is not None:  # the log has them all, so a resume loses nothing
                 raise InputError(f"{run.key}: {records.fault}")
@@ -95,7 +93,7 @@ class Checkpoints:
                 continue
             if run not in self._filers:
                 self._filers[run] = Filer(records, partial(self._write_piece, run))
-            for filing in self._filers[run].work(_LEAST_STEPS + _STEPS_PER_EXPANSION * self._new_nodes.pop(run, 0)):
+            for filing in self._filers[run].work(lambda: time.monotonic() < until):
                 self._store.changed(tree, [filing])
 
     def pieces_to_keep(self, run: Run) -> set[str] | None:
@@ -126,7 +124,6 @@ class Checkpoints:
         run.saved_trees = kept
         self._trees.pop(run, None)
         self._unsaved.pop(run, None)
-        self._new_nodes.pop(run, None)
         self._filers.pop(run, None)
 
     def _write_piece(self, run: Run, data: bytes) -> str:

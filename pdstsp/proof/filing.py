@@ -19,9 +19,9 @@ class Filer:
         self._steps: Iterator[tuple[int, NewPiece | None]] = iter(())
         self._unwritten: tuple[int, NewPiece] | None = None
 
-    def work(self, nodes: int) -> Iterator[Filing]:
-        """Go through at most so many nodes, and file each piece that is full."""
-        for _ in range(nodes):
+    def work(self, has_time: Callable[[], bool]) -> Iterator[Filing]:
+        """Go on through the tree, and file each piece that is full."""
+        while has_time():
             if self._unwritten is None and not self._step():
                 return
             if self._unwritten is not None:

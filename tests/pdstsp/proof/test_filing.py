@@ -28,7 +28,7 @@ def regrown(records, rng, write):
         if node is not None:
             copy.add(node)
             waiting += node.children
-        list(filer.work(rng.randrange(12)))
+        list(filer.work(lambda: rng.random() < 0.85))
     return copy
 
 
