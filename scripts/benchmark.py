@@ -12,9 +12,9 @@ from pathlib import Path
 
 from benchmarks import proofs, search, standard
 from benchmarks.estimate import estimate
-from benchmarks.long_tree import long_tree
 from benchmarks.measuring import missed
-from benchmarks.night import night
+from benchmarks.scale.long_tree import long_tree
+from benchmarks.scale.night import night
 
 from pdstsp.methods import registry
 

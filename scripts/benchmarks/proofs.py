@@ -13,7 +13,7 @@ from pathlib import Path
 from .brute_force import brute_force
 from .kills import kills
 from .measuring import open_gap, proofs, run, show, solve
-from .simulation import simulation
+from .scale.simulation import simulation
 from .two_workers import two_workers
 
 HARD_SECONDS = 30

@@ -4,9 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .measuring import missed
+from ..measuring import missed
 
 
 def night(out):
-    if subprocess.call([sys.executable, Path(__file__).parents[1] / "night.py", out]):
+    if subprocess.call([sys.executable, Path(__file__).parents[2] / "night.py", out]):
         missed.append("night")

@@ -21,7 +21,7 @@ import pdstsp
 from cluster.store import open_campaign
 from pdstsp.formats import to_json
 
-from .measuring import show
+from ..measuring import show
 from .recording import estimate_nodes, measure_costs, record
 from .stand_in import run_on_pool
 from .virtual_workers import VirtualPool

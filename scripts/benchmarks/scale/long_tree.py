@@ -2,7 +2,7 @@
 
 For other sizes, in the folder `scripts`:
 
-    python -m benchmarks.long_tree OUT [--nodes SMALL LARGE]
+    python -m benchmarks.scale.long_tree OUT [--nodes SMALL LARGE]
 
 Each size is the real command `run --certify` in a process of its own, with 64 synthetic workers in the place of Ray. It
 is killed halfway, and then repeated. A turn of the coordinator is the time between two of its waits for messages, from
@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 from cluster.store import open_campaign
 
-from .measuring import COMMAND, missed, show
+from ..measuring import COMMAND, missed, show
 from .stand_in import run_on_pool
 from .synthetic_workers import INSTANCE, RECORD_BYTES, SyntheticPool, SyntheticTree
 
@@ -102,9 +102,9 @@ def coordinate(folder, nodes, last_node):
 
 
 def measure_process(folder, nodes, last_node, expected_code):
-    program = f"from benchmarks.long_tree import coordinate; coordinate({str(folder)!r}, {nodes}, {last_node})"
+    program = f"from benchmarks.scale.long_tree import coordinate; coordinate({str(folder)!r}, {nodes}, {last_node})"
     with open(folder / "log", "a") as log:
-        code = subprocess.call([sys.executable, "-c", program], cwd=Path(__file__).parents[1], stdout=log, stderr=log)
+        code = subprocess.call([sys.executable, "-c", program], cwd=Path(__file__).parents[2], stdout=log, stderr=log)
     if code != expected_code:
         sys.exit(f"the coordinator ended with the code {code}: see {folder / 'log'}")
     return Measures(**json.loads((folder / "measures.json").read_text()))

@@ -1,0 +1,1 @@
+"""The steps that stand for a night on a large cluster."""
