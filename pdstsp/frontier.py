@@ -22,6 +22,8 @@ GRANT_SECONDS = 0.25
 """It works on them for about this long before it asks again."""
 MOST_OPEN = 100_000
 """With more open subproblems than this, each is finished depth first, so that their number stays bounded."""
+MOST_UNFILED_BYTES = 128 << 20
+"""So it is while more records than this cannot be filed yet. That bounds the time which a resume takes."""
 DEPTH_FIRST_SECONDS = 2.0
 """A worker that goes depth first asks again this often, so that its subtree is shared once there is room again."""
 _REQUEST_SECONDS = 0.001
@@ -127,6 +129,12 @@ class Frontier:
         """How many open subproblems nobody holds."""
         return len(self._tickets)
 
+    @property
+    def fullness(self) -> float:
+        """Above 1, the work goes on depth first."""
+        unfiled = self.records.unfiled_bytes if self.records else 0
+        return max(len(self.open) / MOST_OPEN, unfiled / MOST_UNFILED_BYTES)
+
     def apply(self, expansion: Expansion) -> bool:
         """Returns whether it counted. The children go to whoever held their parent."""
         if expansion.id not in self.open:
@@ -151,7 +159,7 @@ class Frontier:
 
     def grant(self, holder: Hashable, holders: int = 1) -> Grant | None:
         """Take back what this holder has, and give it a fair share for one of `holders`, or None if none is free."""
-        depth_first = len(self.open) > MOST_OPEN
+        depth_first = self.fullness > 1
         if depth_first and (unfinished := self._unfinished_dive(holder)):
             return Grant(unfinished, DEPTH_FIRST_SECONDS, self._shared_for(holder), depth_first, holders)
         self.release(holder, staying=True)

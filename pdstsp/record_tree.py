@@ -53,6 +53,8 @@ class RecordTree:
     def __init__(self) -> None:
         self.size = 0
         """The bytes of the records that have not been filed."""
+        self.unfiled_bytes = 0
+        """Its size after the latest search for closed subtrees: mostly the records above the open nodes."""
         self.pieces: list[Piece] = []
         self.has_uncheckable_node = False
         self._serials = count(1)

@@ -18,7 +18,7 @@ from pdstsp.solution import evaluate, proves, refutes
 
 SAVE_SECONDS = 1.0
 """The tree of a run that has used less than this is not worth saving."""
-_FILING_SECONDS = 0.15
+_FILING_SECONDS = 0.25
 """At each save, the search for closed subtrees takes about this long at most."""
 _WITHOUT_RECORDS = "was begun without --certify, or has lost a piece of its certificate"
 _NO_TIME_TO_BEGIN_AGAIN = f"Its proof {_WITHOUT_RECORDS}. To begin it again, extend it to twice its time or more."

@@ -1,7 +1,7 @@
 """The search trees of a campaign: one log of the changes to all that are growing, and a snapshot of each now and then.
 
 A save adds what has changed to the log's last file, so its cost depends neither on the trees' sizes nor on their
-number. When the log has outgrown the trees, each gets a new snapshot, a little in each save, and the older files go. A
+number. When the log has grown long, each gets a new snapshot, a little in each save, and the older files go. A
 tree whose run ends unproven gets one too. The log is `trees/log-NUMBER.msgpack.gz`.
 """
 
@@ -31,10 +31,10 @@ from cluster.store.tree_format import (
 FILE_BYTES = 256 << 10
 """The log goes on in a new file when its last one has this size."""
 SLACK_BYTES = 8 << 20
-"""The log is begun afresh when it has grown by this much more than the size of the snapshots."""
+"""The log is begun afresh when it has grown by this much more than half the size of the snapshots."""
 MOST_CHANGES = 50_000
 """During an outage no more changes to a tree wait in memory. A new snapshot takes their place."""
-_SNAPSHOT_SECONDS = 0.15
+_SNAPSHOT_SECONDS = 0.25
 """One save spends about this long on snapshots."""
 _DELETIONS = 16
 """One save deletes at most so many outdated files of the log, and as many of snapshots."""
@@ -176,7 +176,7 @@ class Trees:
 
     def save(self, briefly: bool = False) -> None:
         """Comes before the rows. A brief save gives snapshots a moment. Any other finishes those that are urgent."""
-        if not self._holding_old_files and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes():
+        if not self._holding_old_files and self._logged_bytes > SLACK_BYTES + self._snapshot_bytes() / 2:
             self._begin_afresh()
         if self._changes:
             entries = [encode_changes(self._growing[name], changes) for name, changes in self._changes.items()]

@@ -6,7 +6,7 @@ from pdstsp.proof import marks, pieces
 from pdstsp.proof.pieces import NewPiece, Walk
 from pdstsp.record_tree import Filing, Piece, RecordTree
 
-_GROWTH = 1.5
+_GROWTH = 1.3
 """A tree is gone through again when its records have grown by this factor, and by the size of a piece."""
 
 
@@ -15,7 +15,6 @@ class Filer:
         """`write` stores a piece, and returns its digest. If it raises an error, the next step tries again."""
         self._records = records
         self._write = write
-        self._size_after_walk = 0
         self._steps: Iterator[tuple[int, NewPiece | None]] = iter(())
         self._unwritten: tuple[int, NewPiece] | None = None
 
@@ -31,7 +30,7 @@ class Filer:
         """Returns False if there is nothing to do for now."""
         step = next(self._steps, None)
         if step is None:
-            is_due = self._records.size >= _GROWTH * self._size_after_walk + pieces.PIECE_BYTES
+            is_due = self._records.size >= _GROWTH * self._records.unfiled_bytes + pieces.PIECE_BYTES
             if is_due:
                 self._steps = self._walk_all_scopes()
             return is_due
@@ -51,4 +50,4 @@ class Filer:
         for scope in list(marks.scopes(self._records)):
             for piece in Walk(self._records, scope, final=False, piece_bytes=pieces.PIECE_BYTES).steps():
                 yield scope.root, piece
-        self._size_after_walk = self._records.size
+        self._records.unfiled_bytes = self._records.size

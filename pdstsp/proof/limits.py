@@ -1,6 +1,5 @@
 """The limits that a long proof can meet, and what its user is told in good time."""
 
-from pdstsp import frontier as frontiers
 from pdstsp.frontier import Frontier
 from pdstsp.proof import pieces
 
@@ -12,9 +11,9 @@ def new_warnings(frontier: Frontier, in_pieces: bool, given: set[str]) -> list[s
     """A sentence for each limit that is near, unless it is among those `given`, to which it is then added.
     `in_pieces` says whether the run has a store for the pieces of its certificate."""
     near = []
-    if len(frontier.open) > _NEAR * frontiers.MOST_OPEN:
+    if frontier.fullness > _NEAR:
         near.append(
-            f"The tree is near its limit of {frontiers.MOST_OPEN:,} open nodes. "
+            "The open part of the tree is near its limit. "
             "There the proof goes on depth first, and its bound rises only as whole subtrees close."
         )
     records = frontier.records

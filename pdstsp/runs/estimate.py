@@ -12,7 +12,7 @@ recorded proofs, and the benchmark step `estimate` holds it against others.
 
 from statistics import fmean
 
-from pdstsp.frontier import MOST_OPEN, Frontier, Subproblem
+from pdstsp.frontier import Frontier, Subproblem
 from pdstsp.runs.outlook import Outlook
 from pdstsp.runs.standing import Standing, Status
 
@@ -44,8 +44,8 @@ _WIDEST_GAP_WHILE_GROWING = 0.001
 """That limit for a tree that has closed hardly any node, and so may be of any depth."""
 _GROWING = 0.95
 """Such a tree has more than so many open nodes for each expansion."""
-_NEARLY_FULL = 0.9 * MOST_OPEN
-"""With more open nodes there is no upper end either. The tree goes depth first, so they do not show its progress."""
+_NEARLY_FULL = 0.9
+"""A fuller frontier gets no upper end either. The tree goes depth first, so its open nodes do not show its progress."""
 
 
 def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) -> Outlook | None:
@@ -68,7 +68,7 @@ def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) ->
     least = _BELOW * min(multiple, _FARTHEST) * seconds
     only_grows = open_nodes > _GROWING * frontier.expansions
     widest_gap = _WIDEST_GAP_WHILE_GROWING if only_grows else _WIDEST_GAP
-    if multiple > _HORIZON or gap > widest_gap * cutoff or open_nodes > _NEARLY_FULL:
+    if multiple > _HORIZON or gap > widest_gap * cutoff or frontier.fullness > _NEARLY_FULL:
         return Outlook(open_nodes, least)
     return Outlook(open_nodes, least, _ABOVE * multiple * seconds)
 

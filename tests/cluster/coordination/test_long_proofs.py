@@ -176,11 +176,12 @@ def test_an_outage_of_the_store_loses_nothing_and_holds_few_changes(tmp_path, mo
     assert verified(coordinate(campaign(tmp_path), out, resumed))["certified"] and len(resumed.work) < LEAVES
 
 
-def test_a_full_frontier_is_announced_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(frontier, "MOST_OPEN", 6)
+@pytest.mark.parametrize(("limit", "value"), [("MOST_OPEN", 6), ("MOST_UNFILED_BYTES", 500)])
+def test_a_full_frontier_is_announced_once(tmp_path, monkeypatch, limit, value):
+    monkeypatch.setattr(frontier, limit, value)
     said = io.StringIO()
     coordinate(campaign(tmp_path), tmp_path / "out", CheckingPool(monkeypatch), console=Console(file=said, width=300))
-    assert said.getvalue().count("near its limit of 6 open nodes") == 1
+    assert said.getvalue().count("near its limit") == 1
 
 
 @pytest.mark.slow
