@@ -23,7 +23,7 @@ GRANT_SECONDS = 0.25
 MOST_OPEN = 100_000
 """With more open subproblems than this, each is finished depth first, so that their number stays bounded."""
 MOST_UNFILED_BYTES = 128 << 20
-"""So it is while more records than this cannot be filed yet. That bounds the time which a resume takes."""
+"""The work also goes depth first while the records that cannot be filed yet exceed this. That keeps a resume short."""
 DEPTH_FIRST_SECONDS = 2.0
 """A worker that goes depth first asks again this often, so that its subtree is shared once there is room again."""
 _REQUEST_SECONDS = 0.001
@@ -159,7 +159,7 @@ class Frontier:
 
     def grant(self, holder: Hashable, holders: int = 1) -> Grant | None:
         """Take back what this holder has, and give it a fair share for one of `holders`, or None if none is free."""
-        depth_first = self.fullness > 1
+        depth_first = self.fullness > 1 and self.free >= holders
         if depth_first and (unfinished := self._unfinished_dive(holder)):
             return Grant(unfinished, DEPTH_FIRST_SECONDS, self._shared_for(holder), depth_first, holders)
         self.release(holder, staying=True)

@@ -44,6 +44,8 @@ class Filing(NamedTuple):
 
     piece: Piece
     previous: Piece | None
+    number: int
+    """How many pieces come before it."""
     subtrees: tuple[int, ...]
 
 
@@ -94,7 +96,7 @@ class RecordTree:
     def is_ready_for(self, filing: Filing) -> bool:
         """Whether it follows from the present state. One that is read from a log may be a repeat, or what came before
         it may have been lost."""
-        if filing.previous != self.last_piece:
+        if filing.number != len(self.pieces) or filing.previous != self.last_piece:
             return False
         waiting = list(filing.subtrees)
         while waiting:

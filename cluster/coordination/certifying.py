@@ -114,7 +114,7 @@ def notes(run: Run) -> list[str]:
 
 
 def _checking_tree(certificate: pieces.Certificate, store: PieceFolder) -> CheckingPieces:
-    listing = pieces.Listing(pieces.heading_for_pieces(certificate.heading, store.name), certificate.filed())
+    listing = pieces.Listing(certificate.heading | {"pieces": store.name}, certificate.filed())
     return CheckingPieces(listing, store, rest=certificate.final_pieces(pieces.PIECE_BYTES))
 
 

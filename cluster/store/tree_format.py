@@ -16,8 +16,8 @@ whole        Whether the entry starts from the root, which is node 0, or continu
 expansions   A list of [node, children, cutoff, root, record]: every plan of that open node whose value is at most the
              cutoff lies in one of the children. A child is [node, bound, rank, data], where the data are its
              branchings, `root` is the root's linear programme, and `record` is the node's part of a certificate.
-filings      A list of [piece, previous piece, nodes]: the subtrees of these nodes are closed, and their records are now
-             in this piece of the certificate. A piece is [digest, scope].
+filings      A list of [piece, previous piece, number, nodes]: the subtrees of these nodes are closed, and their records
+             are now in this piece of the certificate. A piece is [digest, scope].
 
 A change counts only if it follows from the tree's state, so an entry that is lost or repeated cannot lose a subtree.
 
@@ -243,5 +243,5 @@ def _expansion(key: int, children: Iterable[Any], cutoff: float, root: bytes | N
     return Expansion(key, tuple(map(Subproblem._make, children)), cutoff, root, record)
 
 
-def _filing(piece: Iterable[Any], previous: Iterable[Any] | None, subtrees: tuple[int, ...]) -> Filing:
-    return Filing(Piece._make(piece), Piece._make(previous) if previous else None, subtrees)
+def _filing(piece: Iterable[Any], previous: Iterable[Any] | None, number: int, subtrees: tuple[int, ...]) -> Filing:
+    return Filing(Piece._make(piece), Piece._make(previous) if previous else None, number, subtrees)

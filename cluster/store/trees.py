@@ -237,7 +237,11 @@ class Trees:
             self._snapshots.begin(tree)
 
     def _write_part(self, name: str) -> None:
-        if self._snapshots.write_part(name):
+        records = self._growing[name].frontier.records
+        if records is not None and records.fault is not None:  # it gets no snapshot, so the log must keep it
+            del self._due[name]
+            self._holding_old_files.add(name)
+        elif self._snapshots.write_part(name):
             self._holding_old_files.discard(name)
             if self._due.pop(name) is _Reason.ENDED:
                 del self._growing[name]

@@ -17,7 +17,9 @@ class RemoteExchange:
         """In order. None stands for a request."""
         self._waiting = False
         self._held: dict[int, float] = {}
+        """The bounds of the nodes that this slice holds, by their ids."""
         self._rest = 0.0
+        """A bound on all the other plans. It is 0 unless this slice holds the whole tree."""
 
     def take(self) -> Grant | None:
         if self._answers:

@@ -92,6 +92,8 @@ def node_record(
             known[row] = count
             count += 1
             held += checker.HELD_PER_CUT + len(row) // WORD_BYTES
+            if statement.kind == PARITY:
+                held += checker.HELD_PER_CUT * len(decode(row).sets)
         lines.append(_dual_step(pricing, known))
     if branching is not None:
         variables = len(pricings[-1].reduced_costs)

@@ -33,8 +33,7 @@ from operator import mul
 from typing import Any, NamedTuple
 
 FORMAT = "pdstsp-certificate"  # a certificate's first line must name this format
-VERSION = 1  # and this version of it, if the whole tree is in the one file
-PIECES_VERSION = 2  # or this one, if the file lists pieces
+VERSION = 2  # and this version of it, or version 1, which has no pieces
 ROOT = bytes(32)  # the address of the tree's root
 LOAD_BITS = 36  # the binary places of the multipliers of the drones' load and of duration cuts
 BOUND_BITS = 64  # the unit of time is the power of two in which the bound is an integer of this many bits
@@ -453,7 +452,8 @@ class Model:
     def confirm_capacity(self, capacity: int, anchors: list[tuple[int, int, int]]) -> None:
         """An anchor's weight is twice its potential plus its link. Less the potentials of its ends, a way between two
         anchors is no shorter than any link that it spans in their order. A tour's ways then pay for the links of all
-        its anchors but the first, whose link is not positive. Its two ways at the depot pay for the rest."""
+        its anchors but the first, whose link is not positive. Its two ways at the depot pay for the rest.
+        docs/certificates.md has the whole argument, under "K-path"."""
         paths = self.all_paths
         limit = self.longest_tour
         links = [weight - 2 * potential for _, weight, potential in anchors]
@@ -702,6 +702,8 @@ def follow(model: Model, lines: Iterator[Any], is_piece: bool = False) -> Joints
                 row = cuts[kind](*arguments)
                 rows.append(row)
                 held += HELD_PER_CUT + 2 * len(row.terms) + sum(map(len, row.sets)) + len(row.duration_set or ())
+                if kind == "parity":  # it may have very many small sets
+                    held += HELD_PER_CUT * len(row.sets)
         else:
             raise Rejected("the certificate ends before every branch is closed")
         while begun and begun[-1][1] == len(waiting):  # a subtree that ends here replaces the closed ones within it
@@ -764,11 +766,15 @@ def reading(file: Any) -> Iterator[Iterator[Any]]:
 def claim(instance: Instance, heading: Any) -> Verdict:
     """What a certificate with this first line proves, if its tree is closed."""
     require(isinstance(heading, dict) and heading.get("format") == FORMAT, "not a certificate")
-    require(heading["version"] in (VERSION, PIECES_VERSION), "the version is unknown; use a newer checker")
+    require(heading["version"] in (1, VERSION), "the version is unknown; use a newer checker")
     require(heading["checksum"] == checksum(instance), "the certificate is for another instance")
     bound = real(heading["bound"])
     cost = makespan(instance, heading["plan"])
     return Verdict(bound, cost, optimal=Fraction(bound) >= cost * OPTIMAL)
+
+
+def lists_pieces(heading: dict[str, Any]) -> bool:
+    return heading["version"] == VERSION and "pieces" in heading
 
 
 def piece_names(heading: dict[str, Any], lines: Iterator[Any]) -> list[str]:
@@ -812,7 +818,7 @@ def check(instance: Instance, file: Any, read: Callable[[str], bytes] | None = N
     with reading(file) as lines:
         heading: Any = next(lines, {})
         verdict = claim(instance, heading)
-        if heading["version"] == VERSION:
+        if not lists_pieces(heading):
             if verdict.bound > 0:
                 follow(Model(instance, verdict.bound, heading["grid"], heading.get("flight_step")), lines)
             return verdict

@@ -41,7 +41,7 @@ class Filer:
 
     def _file(self, scope: int, piece: NewPiece) -> Filing:
         digest = self._write(piece.data) if piece.data else ""
-        filing = Filing(Piece(digest, scope), self._records.last_piece, piece.subtrees)
+        filing = Filing(Piece(digest, scope), self._records.last_piece, len(self._records.pieces), piece.subtrees)
         self._unwritten = None
         self._records.file(filing)
         return filing

@@ -234,16 +234,12 @@ class Listing(NamedTuple):
         return compressed([self.heading, *(["piece", digest] for digest in self.digests)])
 
 
-def heading_for_pieces(heading: dict[str, Any], folder: str) -> dict[str, Any]:
-    return heading | {"version": checker.PIECES_VERSION, "pieces": folder}
-
-
 def listing_in(certificate: bytes) -> Listing | None:
     """None if the certificate lists no pieces, or is malformed, which is for the checker to say."""
     try:
         with checker.reading(io.BytesIO(certificate)) as lines:
             heading: Any = next(lines, {})
-            checker.require(heading["version"] == checker.PIECES_VERSION, "it is one file")
+            checker.require(checker.lists_pieces(heading), "it is one file")
             return Listing(heading, [PurePosixPath(name).stem for name in checker.piece_names(heading, lines)])
     except checker.Rejected:
         return None

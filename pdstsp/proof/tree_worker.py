@@ -75,7 +75,7 @@ class TreeWorker(ABC):
 
     def renew_grant(self) -> None:
         """If the grant is used up, give back what is left of it and ask for another. A worker that calls this before
-        it turns to something else keeps nobody waiting, and finds the answer there when it comes back."""
+        it turns to something else finds the answer there when it comes back."""
         exchange = self._context.exchange
         if exchange is None or (self._queue and self._seconds_left >= 0):
             return

@@ -82,7 +82,11 @@ def tour_weights(paths: Floats, limit: float, anchors: Ints, tours: int) -> Weig
 def _share_out(
     from_depot: Words, distances: Words, potentials: Words, tree: _Tree, tours: int, longest: int
 ) -> tuple[Words, Words, int]:
-    """The customers' weights, the potentials that go with them, and the capacity of a tour. The tree is grown anew."""
+    """The customers' weights, the potentials that go with them, and the capacity of a tour. The tree is grown anew.
+
+    The anchors stand in the order in which Prim's algorithm joins them. It takes the cheapest edge out of the tree so
+    far, so an edge from an earlier anchor to a later one costs at least every link between them, as the checker asks.
+    """
     # Each tour is charged the same for its edges at the depot, so no such edge may be cheaper than that.
     at_depot = min(int(np.sort(from_depot - potentials)[2 * tours - 1]), _LARGEST)
     potentials = np.minimum(potentials, from_depot - at_depot)

@@ -178,3 +178,16 @@ def test_the_log_stays_short_while_other_runs_keep_ending(tmp_path, small_files)
             writer.trees.keep(a_tree())
             writer.flush(briefly=True)
     assert not (tmp_path / "trees/log-00000005.msgpack.gz").exists()
+
+
+def test_a_full_temporary_disk_costs_neither_the_tree_nor_the_rows(tmp_path, small_files):
+    tree, rng = a_tree(), random.Random(1)
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest(MANIFEST)
+        tree.frontier.records.fault = "full"
+        for _ in range(20):
+            writer.trees.changed(tree, TOY.grow(tree.frontier, rng, 8))
+            writer.flush(briefly=True)
+    (again,), _ = read(tmp_path, [tree])
+    assert again.frontier.open == tree.frontier.open
+    TOY.assert_covered_once(again.frontier)

@@ -54,7 +54,7 @@ def test_pieces_prove_what_the_whole_tree_proves(monkeypatch, customers, trucks,
             digests = made.filed()
             filed_early += len(digests)
             digests += [write(piece.data) for piece in made.final_pieces(piece_bytes)]
-            listing = pieces.Listing(pieces.heading_for_pieces(made.heading, "p"), digests)
+            listing = pieces.Listing(made.heading | {"pieces": "p"}, digests)
             assert pieces.listing_in(listing.to_bytes()).digests == digests
             read = {listing.name_of(digest): data for digest, data in files.items()}.get
             verdict = checker.check(certifying.for_checker(instance), io.BytesIO(listing.to_bytes()), read)
@@ -66,8 +66,8 @@ def test_a_filing_counts_only_in_its_turn_and_for_closed_subtrees():
     records = RecordTree()
     for node in (Expanded(0, (1, 2), b"root"), Expanded(1, (3, 4), b"left"), Expanded(3, (), b"leaf")):
         records.add(node)
-    first = Filing(Piece("a", 0), None, (3,))
-    second = Filing(Piece("b", 0), first.piece, (1,))
+    first = Filing(Piece("a", 0), None, 0, (3,))
+    second = Filing(Piece("b", 0), first.piece, 1, (1,))
     assert records.is_ready_for(first) and not records.is_ready_for(second)
     records.file(first)
     assert not records.is_ready_for(first) and not records.is_ready_for(second)
