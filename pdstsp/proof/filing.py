@@ -19,12 +19,12 @@ class Filer:
         self._unwritten: tuple[int, NewPiece] | None = None
 
     def work(self, has_time: Callable[[], bool]) -> Iterator[Filing]:
-        """Go on through the tree, and file each piece that is full."""
-        while has_time():
-            if self._unwritten is None and not self._step():
+        """Go on through the tree until a piece is full. Filing it takes a while, so that is left to the next call."""
+        if self._unwritten is not None and has_time():
+            yield self._file(*self._unwritten)
+        while self._unwritten is None and has_time():
+            if not self._step():
                 return
-            if self._unwritten is not None:
-                yield self._file(*self._unwritten)
 
     def _step(self) -> bool:
         """Returns False if there is nothing to do for now."""
