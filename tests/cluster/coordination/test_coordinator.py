@@ -207,10 +207,10 @@ def test_a_command_that_cannot_be_read_ends_the_worker():
 def test_an_outage_of_the_store_is_sat_out(tmp_path, monkeypatch):
     refusals, flush = iter(range(3)), CampaignWriter.flush
 
-    def unreliable(writer):
+    def unreliable(writer, *briefly):
         if next(refusals, None) is not None:
             raise Unreachable("no answer")
-        flush(writer)
+        flush(writer, *briefly)
 
     monkeypatch.setattr(CampaignWriter, "flush", unreliable)
     monkeypatch.setattr(recorder, "RETRY_SECONDS", 0.0)

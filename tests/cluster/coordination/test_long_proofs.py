@@ -68,7 +68,7 @@ def small_sizes(monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_BYTES", 1200)
     monkeypatch.setattr(tree_format, "PART_BYTES", 2000)
     monkeypatch.setattr(trees, "SLACK_BYTES", 4000)
-    monkeypatch.setattr(trees, "_SNAPSHOT_SECONDS", 0)
+    monkeypatch.setattr(coordinator, "CHORE_SECONDS", 0.2)
     monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 0)
 
 
@@ -93,7 +93,6 @@ def stored_pieces(out):
 
 
 def test_closed_subtrees_leave_the_tree_and_all_workers_check_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(trees, "_SNAPSHOT_SECONDS", 10)
     out, pool, early = tmp_path / "out", CheckingPool(monkeypatch), []
     pool.before_step = lambda: pool.checkers or early.append(len(stored_pieces(out)))
     row = verified(coordinate(campaign(tmp_path), out, pool))
@@ -105,6 +104,7 @@ def test_closed_subtrees_leave_the_tree_and_all_workers_check_them(tmp_path, mon
 @pytest.mark.parametrize("seed", range(6))
 def test_a_proof_is_certified_whatever_dies_or_is_extended(tmp_path, monkeypatch, seed):
     rng, out, limit, work, bound = random.Random(seed), tmp_path / "out", 3.0, 0, 0.0
+    monkeypatch.setattr(trees, "_SNAPSHOT_SECONDS", rng.choice([0, 10]))
     monkeypatch.setattr(frontier, "MOST_OPEN", rng.choice([8, 1000]))
     for _ in range(60):
         with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
@@ -158,6 +158,7 @@ def test_a_piece_that_is_lost_during_the_run_costs_only_the_certificate(tmp_path
 
 def test_an_outage_of_the_store_loses_nothing_and_holds_few_changes(tmp_path, monkeypatch):
     monkeypatch.setattr(trees, "MOST_CHANGES", 20)
+    monkeypatch.setattr(trees, "_SNAPSHOT_SECONDS", 0)
     monkeypatch.setattr(recorder, "RETRY_SECONDS", 0)
     out, pool, write, rng = tmp_path / "out", CheckingPool(monkeypatch), LocalFolder.write, random.Random(1)
 

@@ -144,7 +144,8 @@ def test_a_tree_that_cannot_be_used_starts_again_with_a_notice(tmp_path, counted
     with monkeypatch.context() as patch:
         if harm in ("other data", "plan"):
             spoil = {"checksum": "other"} if harm == "other data" else {"plan": Plan([1])}
-            patch.setattr(trees, "encode", lambda t, *c: tree_format.encode(type(t)(**vars(t) | spoil), *c))
+            facts = tree_format._facts
+            patch.setattr(tree_format, "_facts", lambda tree: facts(type(tree)(**vars(tree) | spoil)))
         begun(tmp_path)
     for file in tmp_path.glob("out/trees/*") if harm in ("delete", "cut") else ():
         file.unlink() if harm == "delete" else file.write_bytes(file.read_bytes()[:-5])
@@ -200,5 +201,6 @@ def test_a_saved_tree_is_waited_for_while_the_store_does_not_answer(tmp_path, mo
         return load(store, name)
 
     monkeypatch.setattr(trees.Trees, "load", unreliable)
+    monkeypatch.setattr("cluster.coordination.recorder.RETRY_SECONDS", 0.0)
     (row,) = rows(coordinate(campaign_of(tmp_path), tmp_path / "out", pool := ToyPool(1, 200)))
     assert row["status"] == "optimal" and not starts_at_the_root(pool)

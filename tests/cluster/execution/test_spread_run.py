@@ -42,7 +42,7 @@ def proving(folder, *flags):
         os.close(terminal)
         try:
             shown = b""
-            while b"on 2 workers" not in shown or b"gap closed" not in shown:
+            while b"on 2 workers" not in shown or b"open nodes" not in shown:
                 shown += os.read(screen, 4096)
             yield process, process.children(recursive=True)
         finally:

@@ -29,6 +29,8 @@ def regrown(records, rng, write):
             copy.add(node)
             waiting += node.children
         list(filer.work(lambda: rng.random() < 0.85))
+    for _ in range(rng.randrange(6)):
+        list(filer.work(lambda: True))
     return copy
 
 

@@ -85,7 +85,9 @@ def test_a_slice_sends_its_own_elites_and_not_the_plan_that_it_was_told(trucks):
     instance = scattered(250 // trucks, trucks=trucks)
     told = pdstsp.solve(instance, "search", options={"iterations": 60_000}).plan
     context = SliceContext(instance, Engines(), time_limit=60, seed=2, start=News(told, elites=(told,)))
-    Search(instance, context).warm_up(1)
+    search = Search(instance, context)
+    while not context.elites_out:
+        assert search.step()
     elite = context.elites_out[-1]
     assert not context.elites_in
     assert elite != told and pdstsp.evaluate(instance, elite) < 1.1 * context.makespan

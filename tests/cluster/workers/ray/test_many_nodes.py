@@ -44,7 +44,7 @@ def test_lost_machines_are_not_blamed_on_the_method_and_the_new_node_takes_over(
 
 def test_status_and_doctor_work_during_the_run(drill):
     status, doctor = (drill / "status").read_text(), (drill / "doctor").read_text()
-    assert "running, 0 of 6 runs done" in status and status.count("best 12 after") == 2
+    assert "running, 0 of 6 runs done" in status and status.count("best 12, after") == 2
     assert doctor.count("\nnode 10.77.0.") == doctor.count("the same as here") == 3
     assert "FAIL" not in doctor
 

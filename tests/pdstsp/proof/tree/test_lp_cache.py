@@ -45,9 +45,10 @@ def test_the_real_memory_stays_within_the_limit_and_the_oldest_go_first(monkeypa
     try:
         for key in range(400):
             cache.put(key, random_lp(rng))
-        used, _ = tracemalloc.get_traced_memory()
+        filled, _ = tracemalloc.get_traced_memory()
+        kept = [cache.take(key) is not None for key in range(400)]
+        emptied, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert 350_000 < used < 550_000
-    assert cache.take(0) is None
-    assert cache.take(399) is not None
+    assert 350_000 < filled - emptied < 550_000
+    assert kept == sorted(kept) and kept[-1] and not kept[0]
