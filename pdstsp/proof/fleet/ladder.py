@@ -7,14 +7,12 @@ a plan below a lower *ceiling*. Once it is closed, that ceiling is the bound, an
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
-from pdstsp.instance import Floats, Ints
+from pdstsp.instance import Ints
 from pdstsp.proof.checker import MOST_NODES_FOR_INSERTIONS
 from pdstsp.proof.fleet import insertions
 from pdstsp.proof.lp.model import Model
-from pdstsp.proof.lp.paths import all_paths
 from pdstsp.proof.lp.target import Target
 
 _RISE = 0.25
@@ -91,10 +89,6 @@ class Inserter:
         self._seconds = 0.0
         """What long searches have taken since the last of them ended."""
 
-    @cached_property
-    def _paths(self) -> Floats:
-        return all_paths(self._model.instance.truck_times)
-
     def refute_briefly(self, target: Target) -> Refutation | None:
         if target.makespan >= min(self._hopeless, self._too_long):
             return None
@@ -131,7 +125,8 @@ class Inserter:
         return refutation
 
     def _begin(self, target: Target, most_words: int) -> _Search:
-        return _Search(target.makespan, insertions.new_partial(self._model.instance, self._paths, target, most_words))
+        model = self._model
+        return _Search(target.makespan, insertions.new_partial(model.instance, model.paths, target, most_words))
 
     def _explore(self, search: _Search, interrupted: Callable[[], bool]) -> int:
         outcome = insertions.explore(search.partial, _STEPS)
