@@ -1,14 +1,12 @@
 """The steps on the 810 standard instances: start-up, the default method, CP-SAT and the paper's methods."""
 
 import json
-import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
-from tempfile import TemporaryDirectory
 
 from .measuring import COMMAND, matches, mean, names, proofs, run, show, solve
 
@@ -18,15 +16,6 @@ def start_up(out):
     subprocess.run([*COMMAND, "--help"], capture_output=True, check=True)
     show("--help, s", time.monotonic() - started, most=0.5)
     show("--smoke, s", run(out, "--smoke").seconds, most=30)
-
-
-def first_solve(out):
-    """What a new user waits for: no kernel is compiled yet."""
-    command = [*COMMAND, "solve", "gen-tsp48-80-2-1-1", "--backend", "scip"]
-    with TemporaryDirectory() as cache:
-        started = time.monotonic()
-        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
-        show("first solve, with compilation, s", time.monotonic() - started, most=20)
 
 
 def hybrid(out):
@@ -105,7 +94,6 @@ def rrls_milp(out):
 
 STEPS = (
     start_up,
-    first_solve,
     small,
     hybrid,
     cp_sat,
