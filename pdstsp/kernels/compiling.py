@@ -1,7 +1,9 @@
 """The decorators that compile kernels and cache them on disk."""
 
 import ast
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from importlib.util import resolve_name
@@ -11,12 +13,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
-from pdstsp.kernels.disk_cache import DiskCache, folder_for
+from pdstsp.kernels.disk_cache import KernelCache, folder_for
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
 _ANNOTATIONS = {"pdstsp.instance.Floats", "pdstsp.instance.Ints"}
 """Type aliases, which never reach compiled code."""
+_IMPORT = re.compile(rb"^ *((?:import|from \S+ import) (?:\([^)]*\)|.*))", re.MULTILINE)
+"""An import statement. The formatter gives each a line of its own, and brackets if it needs more lines."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -45,7 +49,7 @@ def _jit(function: _Function, **options: Any) -> _Function:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     compiled: Any = _jit(function, nogil=True, **options)
-    compiled._cache = DiskCache(function, cache_folder(function.__module__))
+    compiled._cache = KernelCache(function, cache_folder(function.__module__))
     return cast(_Function, compiled)
 
 
@@ -68,8 +72,9 @@ def _read(module: str) -> tuple[bytes, set[str]]:
     """A module's source and the names that it imports from pdstsp. A name that is no module has neither."""
     place = _ROOT.joinpath(*module.split("."))
     file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
-    source, names = file.read_bytes() if file.is_file() else b"", set()
-    for node in ast.walk(ast.parse(source)):
+    source = file.read_bytes() if file.is_file() else b""
+    names = set()
+    for node in _imports(source):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
@@ -77,3 +82,10 @@ def _read(module: str) -> tuple[bytes, set[str]]:
             if taken := {f"{home}.{alias.name}" for alias in node.names} - _ANNOTATIONS:
                 names |= {home, *taken}
     return source, {name for name in names if name.partition(".")[0] == "pdstsp"}
+
+
+def _imports(source: bytes) -> Iterator[ast.stmt]:
+    """Only these statements are parsed, since parsing whole files would take a tenth of a second at every start."""
+    for statement in _IMPORT.findall(source):
+        with suppress(SyntaxError):  # it is a line of prose
+            yield from ast.parse(statement).body

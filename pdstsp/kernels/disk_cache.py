@@ -5,6 +5,7 @@ start, and it raises an error where it cannot write. Here each compiled signatur
 that fails the check is compiled and written again, and a folder that cannot be written is done without.
 """
 
+import io
 import itertools
 import os
 import pickle
@@ -26,6 +27,8 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.np.ufunc import ufuncbuilder
 from platformdirs import user_cache_path
+
+from pdstsp.kernels import quick_loading
 
 _PACKAGE = Path(__file__).parent
 _CHECKSUM_BYTES = sha256().digest_size
@@ -75,12 +78,11 @@ class DiskCache(FunctionCache):
         self._cache_path = folder
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         key = self._index_key(sig, target_context.codegen())
         with suppress(Exception):  # whatever cannot be loaded is compiled again
-            stored_key, compiled = pickle.loads(_read(self._file(key)))
+            stored_key, compiled = self._unpickle(_read(self._file(key)), target_context)
             if stored_key == key:
-                return CompileResult._rebuild(target_context, *compiled)
+                return self._rebuild(target_context, compiled)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -94,8 +96,25 @@ class DiskCache(FunctionCache):
             with suppress(OSError):
                 file.unlink()
 
+    def _unpickle(self, content: bytes, target_context: Any) -> Any:
+        target_context.refresh()
+        return pickle.loads(content)
+
+    def _rebuild(self, target_context: Any, compiled: tuple[Any, ...]) -> CompileResult:
+        return CompileResult._rebuild(target_context, *compiled)
+
     def _file(self, key: Any) -> Path:
         return self._cache_path / f"{self._name}-{sha256(repr(key).encode()).hexdigest()[:16]}.kernel"
+
+
+class KernelCache(DiskCache):
+    """The cache of one of our own kernels. These use less of Numba than a user's function may, and so load sooner."""
+
+    def _unpickle(self, content: bytes, target_context: Any) -> Any:
+        return quick_loading.Unpickler(io.BytesIO(content)).load()
+
+    def _rebuild(self, target_context: Any, compiled: tuple[Any, ...]) -> CompileResult:
+        return quick_loading.rebuild(target_context, compiled)
 
 
 @contextmanager

@@ -1,3 +1,5 @@
+import ast
+
 import pytest
 
 from pdstsp.kernels import compiling
@@ -31,6 +33,8 @@ def fingerprint(tmp_path, monkeypatch):
         "from pdstsp.b import middle",
         "import pdstsp.b.middle as m",
         "from ..b.middle import f",
+        "def late():\n    from pdstsp.b.middle import f  # (needed late)",
+        '"""A text may\nimport more than it seems to."""\nfrom pdstsp.b.middle import f',
     ],
 )
 def test_the_cache_follows_imports_across_packages_and_cycles(fingerprint, line):
@@ -44,3 +48,10 @@ def test_the_cache_follows_imports_across_packages_and_cycles(fingerprint, line)
 def test_type_aliases_alone_are_no_reason_to_compile_again(fingerprint, names, matters):
     before = fingerprint({"a/top": f"from pdstsp.instance import {names}", "instance": "MOST = 1"})
     assert (fingerprint({"instance": "MOST = 2"}) != before) == matters
+
+
+def test_no_import_in_the_package_is_overlooked():
+    for file in (compiling._ROOT / "pdstsp").rglob("*.py"):
+        source = file.read_bytes()
+        parsed = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Import | ast.ImportFrom)]
+        assert set(map(ast.dump, parsed)) <= set(map(ast.dump, compiling._imports(source))), file
