@@ -95,8 +95,6 @@ class Frontier:
         """Every plan whose makespan is at most this lies in an open subproblem."""
         self.shared: bytes | None = None
         self.expansions = 0
-        self.first_bound = 0.0
-        """The bound at the first branching."""
         self.records = RecordTree() if keep_records else None
         self._held: dict[Hashable, dict[int, None]] = defaultdict(dict)
         """Per holder, the ids that it holds, in the order in which it got them."""
@@ -153,8 +151,6 @@ class Frontier:
             self._informed = set()
         for child in expansion.children:
             self._add(child, holder)
-        if len(expansion.children) > 1 and not self.first_bound:
-            self.first_bound = self.bound
         return True
 
     def grant(self, holder: Hashable, holders: int = 1) -> Grant | None:

@@ -8,7 +8,6 @@ plan         The plan that the cutoffs rest on: the first truck's tour, the list
              further tours.
 nodes        The number of nodes expanded so far.
 seconds      The time that the run had used.
-first_bound  The bound at the first branching.
 
 An entry of *changes* also has:
 
@@ -150,7 +149,6 @@ def from_snapshot(last: Entry, others: Iterable[Entry]) -> Tree:
     frontier.cutoff = last["cutoff"]
     frontier.shared = last["root"]
     frontier.expansions = last["nodes"]
-    frontier.first_bound = last["first_bound"]
     if frontier.records is not None:
         frontier.records.pieces = last["pieces"]
     return tree
@@ -167,7 +165,6 @@ def replay(entry: Entry, tree: Tree | None) -> Tree | None:
     if sum(map(frontier.apply, entry["expansions"])):
         tree.plan = entry["plan"]
         tree.seconds = entry["seconds"]
-        frontier.first_bound = entry["first_bound"]
         if entry["whole"]:  # version 1 may state a tree without records as a single expansion
             frontier.expansions = entry["nodes"]
     if frontier.records is not None:
@@ -190,7 +187,6 @@ def _facts(tree: Tree) -> Entry:
         "plan": [tree.plan.truck, tree.plan.drones, *tree.plan.trucks[1:]],
         "nodes": tree.frontier.expansions,
         "seconds": tree.seconds,
-        "first_bound": tree.frontier.first_bound,
     }
 
 
@@ -222,7 +218,7 @@ def _from_version_1(entry: Entry) -> Entry:
 
 
 def _parsed(entry: Entry) -> Entry:
-    kinds = {"tree": str, "checksum": str, "records": bool, "nodes": int, "first_bound": float}
+    kinds = {"tree": str, "checksum": str, "records": bool, "nodes": int}
     first, drones, *further = entry["plan"]
     return {field: kind(entry[field]) for field, kind in kinds.items()} | {
         "plan": Plan(trucks=[first, *further], drones=drones),

@@ -1,51 +1,47 @@
 """An estimate of the work that a proof still needs, for a tree of any kind.
 
-A tree grows about exponentially with the gap that it closes. If it has grown by a factor g while its open nodes have,
-on average, closed all but the share s of the gap at its first branching, then closing the rest makes it grow by
+A young tree has about one open node for each expansion. That share falls as the tree closes its nodes, and is zero
+at the end. The time left, as a multiple of the time used, is estimated from this share r and from the open nodes' mean
+gap g, in percent:
 
-    g ** (s / (1 - s)).
+    0.15 * exp(3.6 * r) * g ** 0.2
 
 The mean is used because the least bound can stand still for long, as it does where bounds lie on a grid. The estimate
-needs nothing but the frontier and the time used, so it is the same after a resume. Its constants were fitted to
-recorded proofs, and the benchmark step `estimate` holds it against others.
+needs nothing but the frontier and the time used, so it is the same after a resume. Its constants come from a regression
+on recorded proofs, and the benchmark step `estimate` holds it against others.
 """
 
+import math
 from statistics import fmean
 
 from pdstsp.frontier import Frontier, Subproblem
 from pdstsp.runs.outlook import Outlook
 from pdstsp.runs.standing import Standing, Status
+from pdstsp.solution import TOLERANCE
 
 _SAMPLE = 1000
 """Of more open nodes than this, about so many are looked at."""
-_LEAST_EXPANSIONS = 10
-"""A smaller tree says nothing of its future."""
-_START_EXPANSIONS = 30
-"""The work before the first branching counts as so many expansions."""
-_LARGEST_SHARE = 0.8
-"""The open share of the gap counts as no larger, since the formula has no limit as that nears 1."""
-_EXPANSIONS_PER_OPEN = 0.5
-"""Each open node adds so many expansions, however small its gap."""
-_TAIL_PER_SHARE = 2
-"""The last of a gap is harder than its size suggests, so this multiple of its share of the time used is added."""
-_LONGEST_TAIL = 0.3
-"""That adds no more than this share of the time used."""
+_LEAST_SECONDS = 2
+"""A shorter time says nothing of the time to come."""
+_FACTOR = 0.15
+_WEIGHT_OF_OPEN_SHARE = 3.6
+_POWER_OF_GAP = 0.2
+_START_EXPANSIONS = 10
+"""So many are added to both the open nodes and the expansions, so that a tree at its root counts as young."""
 _BELOW = 1 / 3
 """The range begins at this multiple of the estimate."""
 _ABOVE = 3.3
 """It ends at this multiple."""
-_HORIZON = 10
-"""An estimate of more than so many times the time used gets no upper end."""
-_FARTHEST = 30
-"""No estimate is more than so many times the time used."""
-_WIDEST_GAP = 0.01
-"""Nor is there an upper end while the mean relative gap exceeds this. From there, many proofs stall."""
-_WIDEST_GAP_WHILE_GROWING = 0.001
-"""That limit for a tree that has closed hardly any node, and so may be of any depth."""
-_GROWING = 0.95
-"""Such a tree has more than so many open nodes for each expansion."""
+_STALLING = 3.5
+"""Once the mean gap in percent, times the logarithm of the expansions, exceeds this, most proofs are far from an end."""
+_ONLY_GROWING = 0.95
+"""A tree with more than so many open nodes for each expansion has closed hardly any, and so may be of any depth."""
+_EXPANSIONS_TO_JUDGE_GROWTH = 50
+"""A smaller tree cannot be expected to have closed any."""
+_NARROW_GAP = 0.1
+"""With a mean gap of less than so many percent, even a tree that only grows is not very deep."""
 _NEARLY_FULL = 0.9
-"""A fuller frontier gets no upper end either. The tree goes depth first, so its open nodes do not show its progress."""
+"""A fuller frontier is about to go depth first, and then its open nodes do not show its progress."""
 
 
 def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) -> Outlook | None:
@@ -54,31 +50,26 @@ def outlook_of(standing: Standing, frontier: Frontier | None, seconds: float) ->
     if frontier is None or not frontier.expansions or standing.status != Status.FEASIBLE:
         return None
     open_nodes = len(frontier.open)
-    cutoff = min(frontier.cutoff, standing.value)
     sample = _sample(frontier)
-    has_branched = frontier.first_bound > 0
     all_are_postponed = all(node.rank > frontier.cutoff > node.bound for node in sample)
-    if frontier.expansions < _LEAST_EXPANSIONS or not has_branched or all_are_postponed:
+    if seconds < _LEAST_SECONDS or all_are_postponed:
         return Outlook(open_nodes)
 
-    gap = fmean(max(0.0, cutoff - node.bound) for node in sample)
-    first_gap = cutoff - frontier.first_bound
-    open_share = min(gap / first_gap, _LARGEST_SHARE) if first_gap > 0 else 0.0
-    multiple = _multiple_of_time_used(open_share, open_nodes, frontier.expansions)
-    least = _BELOW * min(multiple, _FARTHEST) * seconds
-    only_grows = open_nodes > _GROWING * frontier.expansions
-    widest_gap = _WIDEST_GAP_WHILE_GROWING if only_grows else _WIDEST_GAP
-    if multiple > _HORIZON or gap > widest_gap * cutoff or frontier.fullness > _NEARLY_FULL:
-        return Outlook(open_nodes, least)
-    return Outlook(open_nodes, least, _ABOVE * multiple * seconds)
+    cutoff = min(frontier.cutoff, standing.value)
+    gap = 100 * fmean(max(TOLERANCE, 1 - node.bound / cutoff) for node in sample)
+    open_share = min(1.0, (open_nodes + _START_EXPANSIONS) / (frontier.expansions + _START_EXPANSIONS))
+    estimate = seconds * _FACTOR * math.exp(_WEIGHT_OF_OPEN_SHARE * open_share) * gap**_POWER_OF_GAP
+    if _end_is_in_sight(frontier, gap):
+        return Outlook(open_nodes, _BELOW * estimate, _ABOVE * estimate)
+    return Outlook(open_nodes, _BELOW * estimate)
 
 
-def _multiple_of_time_used(open_share: float, open_nodes: int, expansions: int) -> float:
-    growth_so_far = 1 + expansions / _START_EXPANSIONS
-    growth_to_come: float = growth_so_far ** (open_share / (1 - open_share))
-    for_open_nodes = _EXPANSIONS_PER_OPEN * open_nodes / expansions
-    tail = min(_TAIL_PER_SHARE * open_share, _LONGEST_TAIL)
-    return growth_to_come - 1 + for_open_nodes + tail
+def _end_is_in_sight(frontier: Frontier, gap: float) -> bool:
+    expansions = frontier.expansions
+    stalls = gap * math.log1p(expansions) > _STALLING
+    only_grows = expansions >= _EXPANSIONS_TO_JUDGE_GROWTH and len(frontier.open) > _ONLY_GROWING * expansions
+    may_be_deep = only_grows and gap > _NARROW_GAP
+    return not (stalls or may_be_deep or frontier.fullness > _NEARLY_FULL)
 
 
 def _sample(frontier: Frontier) -> list[Subproblem]:

@@ -78,7 +78,7 @@ def findings(seed):
     makespan = evaluate(instance, plan)
     best = optimum(instance)
     bounds = [bound, frontier.bound]
-    found = {"branched": frontier.first_bound > 0}
+    found = {"beyond the root": frontier.expansions > 1}
     try:
         data = certificate(instance, plan, makespan, frontier).data
         verdict = checker.check(checker.read_instance(to_json(instance)), io.BytesIO(data))
@@ -112,7 +112,7 @@ def brute_force(out):
     with ProcessPoolExecutor(PROCESSES, get_context("spawn")) as pool:
         counts = Counter(what for found in pool.map(judge, SEEDS, chunksize=50) for what in found)
     show("random instances against brute force", len(SEEDS), least=20_000)
-    for what in ("proven", "stopped early", "branched", "certificates checked", "certified", "uncertifiable"):
+    for what in ("proven", "stopped early", "beyond the root", "certificates checked", "certified", "uncertifiable"):
         show(f"  {what}", counts[what])
     for what in FAULTS:
         show(f"  {what}", counts[what], most=0)

@@ -54,7 +54,7 @@ def read(out, grown):
 def state(tree):
     frontier = tree.frontier
     records = frontier.records and (sorted(frontier.records.nodes()), frontier.records.pieces, frontier.records.size)
-    facts = frontier.bound, frontier.first_bound, frontier.expansions, frontier.shared, frontier.open, records
+    facts = frontier.bound, frontier.expansions, frontier.shared, frontier.open, records
     return tree.plan, tree.checksum, *facts
 
 

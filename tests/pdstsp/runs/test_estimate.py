@@ -27,11 +27,10 @@ def best_first(seed, first_gap, mean_gain):
         yield frontier
 
 
-def frontier_with(gaps, first_gap=8.0, expansions=1000, rank=0.0):
+def frontier_with(gaps, expansions=1000, rank=0.0):
     frontier = Frontier()
     frontier.open = {key: Subproblem(key, BEST - gap, rank, b"") for key, gap in enumerate(gaps)}
     frontier.cutoff = BEST
-    frontier.first_bound = BEST - first_gap
     frontier.expansions = expansions
     return frontier
 
@@ -52,34 +51,38 @@ def test_a_tree_that_cannot_end_gets_no_upper_end():
         if tree.expansions == 300:
             break
     outlook = outlook_of(standing(), tree, 100.0)
-    assert outlook.least_seconds_left >= 300 and outlook.most_seconds_left is None
+    assert outlook.least_seconds_left > 100 and outlook.most_seconds_left is None
 
 
 def test_the_estimate_falls_with_the_gap_and_the_open_nodes():
     states = [(2.0, 500), (1.0, 500), (1.0, 50), (0.01, 2)]
     highs = [outlook_of(standing(), frontier_with([gap] * count), 100.0).most_seconds_left for gap, count in states]
-    assert highs == sorted(highs, reverse=True) and highs[-1] < 5
+    assert highs == sorted(highs, reverse=True) and highs[-1] < 15
 
 
 @pytest.mark.parametrize(
-    ("gaps", "first_gap", "expansions"),
-    [([20.0] * 5, 200.0, 1000), ([0.1] * MOST_OPEN, 8.0, 200_000), ([3.0] * 52, 8.0, 52)],
+    ("gaps", "expansions"),
+    [([20.0] * 5, 1000), ([0.1] * MOST_OPEN, 200_000), ([3.0] * 52, 52)],
     ids=["wide gap", "full frontier", "nothing closed"],
 )
-def test_what_gets_no_upper_end_however_much_of_its_gap_is_closed(gaps, first_gap, expansions):
-    outlook = outlook_of(standing(), frontier_with(gaps, first_gap, expansions), 100.0)
+def test_what_gets_no_upper_end(gaps, expansions):
+    outlook = outlook_of(standing(), frontier_with(gaps, expansions), 100.0)
     assert outlook.open_nodes == len(gaps) and outlook.least_seconds_left > 0 and outlook.most_seconds_left is None
 
 
-def test_small_unbranched_and_postponed_trees_have_no_estimate_yet():
-    assert outlook_of(standing(), frontier_with([1.0] * 3, expansions=4), 9.0) == Outlook(3)
-    assert outlook_of(standing(), frontier_with([1.0], first_gap=BEST), 9.0) == Outlook(1)
+def test_a_proof_that_is_still_at_its_root_has_more_time_ahead_than_behind():
+    outlook = outlook_of(standing(), frontier_with([1.0], expansions=2), 9.0)
+    assert outlook.least_seconds_left < 9 < outlook.most_seconds_left / 3
+
+
+def test_a_tree_that_is_very_young_or_postponed_has_no_estimate_yet():
+    assert outlook_of(standing(), frontier_with([1.0] * 3), 0.5) == Outlook(3)
     assert outlook_of(standing(), frontier_with([1.0], rank=2 * BEST), 9.0) == Outlook(1)
 
 
 def test_a_plan_below_all_open_nodes_leaves_only_their_closing():
     outlook = outlook_of(Standing(Incumbent(None, BEST - 8)), frontier_with([1.0] * 20), 100.0)
-    assert 0 < outlook.most_seconds_left < 5
+    assert 0 < outlook.most_seconds_left < 10
 
 
 def test_only_an_unfinished_tree_has_an_outlook():

@@ -90,7 +90,7 @@ def test_ctrl_c_in_the_middle_of_a_branching_keeps_a_sound_certificate(capsys, t
     add, instance = Frontier._add, scattered(60, drones=4, seed=1, eligible=1, one_way=True)
 
     def interrupted_add(frontier, *arguments, **named):
-        if frontier.first_bound and len(frontier.open) > 1:
+        if len(frontier.open) > 1:
             monkeypatch.setattr(Frontier, "_add", add)
             for _ in range(signals):
                 signal.raise_signal(signal.SIGINT)
