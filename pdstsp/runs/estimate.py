@@ -33,7 +33,7 @@ _BELOW = 1 / 3
 _ABOVE = 3.3
 """It ends at this multiple."""
 _STALLING = 3.5
-"""Once the mean gap in percent, times the logarithm of the expansions, exceeds this, most proofs are far from an end."""
+"""Once the mean gap in percent, times the logarithm of the expansions, exceeds this, few proofs are near an end."""
 _ONLY_GROWING = 0.95
 """A tree with more than so many open nodes for each expansion has closed hardly any, and so may be of any depth."""
 _EXPANSIONS_TO_JUDGE_GROWTH = 50

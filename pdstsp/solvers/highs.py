@@ -27,8 +27,14 @@ _OPTIONS: dict[str, Any] = {
 }
 _PROOF_OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 0,  # the rows come scaled
-    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest-edge weights would be set up again for each solve
 }
+_DEVEX = 1
+_STEEPEST_EDGE = 2
+"""This rule of the dual simplex method halves the steps, but HiGHS sets up its weights again for each solve."""
+_ROWS_FOR_STEEPEST_EDGE = 600
+"""That pays only in a program with at least so many rows."""
+_NEW_SHARE_FOR_STEEPEST_EDGE = 1 / 40
+"""At least this share of them must be new, so that the solve will be a long one."""
 
 
 class Highs:
@@ -40,6 +46,7 @@ class Highs:
         options = (_OPTIONS | _PROOF_OPTIONS) if for_proofs else _OPTIONS
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+        self._for_proofs = for_proofs
         self._column_count = 0
         self._row_count = 0
         self._whole = True
@@ -58,6 +65,8 @@ class Highs:
             *sizes, *form, costs, lower, upper, rows.lower, rows.upper, *rows[:3], integrality
         )
         self._whole = status != _ERROR
+        # A proof drops its slack cuts before it loads a program again, so the basic rows are new ones.
+        self._choose_pivot_rule(new_rows=0 if basis is None else np.count_nonzero(basis.rows == BASIC))
         if basis is not None:
             start = highspy.HighsBasis()
             start.col_status = _STATUSES[basis.columns].tolist()
@@ -70,6 +79,15 @@ class Highs:
         self._row_count += len(rows.lower)
         status = self._highs.addRows(len(rows.lower), rows.lower, rows.upper, len(rows.values), *rows[:3])
         self._whole &= status != _ERROR
+        self._choose_pivot_rule(new_rows=len(rows.lower))
+
+    def _choose_pivot_rule(self, new_rows: int) -> None:
+        if not self._for_proofs:
+            return
+        is_large = self._row_count >= _ROWS_FOR_STEEPEST_EDGE
+        will_be_long = new_rows >= _NEW_SHARE_FOR_STEEPEST_EDGE * self._row_count
+        rule = _STEEPEST_EDGE if is_large and will_be_long else _DEVEX
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", rule)
 
     def add_columns(
         self, costs: Floats, lower: Floats, upper: Floats, starts: Ints, rows: Ints, values: Floats
