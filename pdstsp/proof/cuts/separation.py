@@ -1,5 +1,6 @@
 """Finding the cuts that a fractional tour violates, in a pool of earlier ones and afresh."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -34,6 +35,12 @@ from pdstsp.solvers.lp import LinearProgram
 
 _MOST_CUTS = 150
 """One round adds no more cuts than this."""
+_EARLY_COLUMNS = 100_000
+"""A proof for one truck is *early* until the LPs that it has separated have had so many columns in all. That takes
+about half a second. Most proofs end by then, and are quicker without the work that pays only in a large tree."""
+_MOST_EARLY_CUTS = 50
+"""An early round adds no more cuts than this, or than one for each _VERTICES_PER_EARLY_CUT if that is more."""
+_VERTICES_PER_EARLY_CUT = 4
 _POOL = 3000
 """The pool keeps so many of the latest cuts."""
 _POOL_OVERFLOW = 1.2
@@ -46,6 +53,8 @@ _FRACTIONAL_FOR_PARITY = 60
 """Parity cuts are looked for only if so many variables are fractional. With fewer, branching is quicker."""
 _SHRINKINGS = 8
 """Blossoms are looked for in this many graphs, each shrunk from the one before."""
+_EARLY_SHRINKINGS = 3
+"""An early round stops after this many."""
 _SHRINKINGS_BESIDE_PARITY = 2
 """Fewer will do if parity cuts are looked for too, since combs are among those."""
 _MERGE_CHANCE = 0.5
@@ -75,6 +84,12 @@ class Separator:
         """The pool's cuts joined, once that has been needed."""
         self._fleet = FleetSeparator(model)
         self._patterns: list[Ints] = []
+        self._columns_seen = 0
+
+    @property
+    def is_early(self) -> bool:
+        """Whether the proof may still turn out to be a short one."""
+        return self._model.trucks == 1 and self._columns_seen < _EARLY_COLUMNS
 
     def add_to_pool(self, rows: Iterable[Row]) -> None:
         """Branchings are passed over, since they hold only in their own subtree."""
@@ -104,6 +119,7 @@ class Separator:
         """The most violated cuts. `present` are the LP's rows. Combs are looked for once the point is nearly
         connected."""
         model = self._model
+        self._columns_seen += len(keys)
         point = self.point(keys, values, target)
         found = self._subtours(keys, values, target, point)
         found |= self._from_pool(point)
@@ -112,12 +128,14 @@ class Separator:
         if len(found) < _ENOUGH:
             found |= self._tightened_combs(point, present)
             found |= knapsack_cuts(model.instance, target, values[: model.nodes])
-            if self._is_worth_parity_cuts(point):
+            if self.is_early:
+                self._add_blossoms(point, found, _EARLY_SHRINKINGS)
+            elif self._is_worth_parity_cuts(point):
                 self._add_blossoms(point, found, _SHRINKINGS_BESIDE_PARITY)
                 found |= self._parity_cuts(point, present)
             else:
                 self._add_blossoms(point, found, _SHRINKINGS)
-        return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
+        return self._best(found)
 
     def subtour_cuts(self, keys: NDArray[np.int32], values: Floats, target: Target) -> list[Row]:
         return list(self._subtours(keys, values, target, self.point(keys, values, target)))
@@ -128,6 +146,13 @@ class Separator:
         if drones > 1 and drones < np.sum(1 - visits[1:]) <= _FEW_FLIGHTS * drones:
             return pattern_cut(self._model.instance, target, visits, lp, self._patterns)
         return []
+
+    def _best(self, found: _Slacks) -> list[Row]:
+        """An early proof keeps its LPs small, with fewer cuts: those that are most violated for their size."""
+        if not self.is_early:
+            return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
+        most = max(self._model.vertices // _VERTICES_PER_EARLY_CUT, _MOST_EARLY_CUTS)
+        return sorted(found, key=lambda row: found[row] / math.sqrt(len(row)))[: min(most, _MOST_CUTS)]
 
     def _subtours(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> _Slacks:
         model = self._model

@@ -84,8 +84,8 @@ class Model:
 
     def ends(self, keys: NDArray[np.int32]) -> tuple[Ints, Ints]:
         """The two vertices of each variable."""
-        tails, heads = np.divmod(keys.astype(np.int64), self.nodes)
-        return tails, heads + self.shift
+        tails = (keys // self.nodes).astype(np.int64)  # several times as quick as np.divmod
+        return tails, keys - tails * self.nodes + self.shift
 
     def vertices_of(self, customers: Ints) -> list[int]:
         return sorted({*customers.tolist(), *(customers + self.shift).tolist()})

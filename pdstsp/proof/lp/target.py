@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Target:
         """The longest that all the tours can be together."""
         return self.trucks * self.truck
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """Each node's share of the pooled drones' time. A set must be entered if its shares add up to more than 1."""
         shares = np.where(self.driven, _MUST_BE_DRIVEN, self.loads / self.flying * (1 - ROUNDING))

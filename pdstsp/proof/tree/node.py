@@ -209,7 +209,7 @@ class NodeSolver:
         if _is_integral(values):
             return self._decide_on_tours(values, lacks_edges=bool(loss))
         point = self._separator.point(relaxation.keys, values, relaxation.target)
-        choice = choose(relaxation, pricing, values, point) or any_choice(relaxation)
+        choice = choose(relaxation, pricing, values, point, self._separator.is_early) or any_choice(relaxation)
         return _Decision([], must_branch=True, choice=choice)
 
     def _decide_on_tours(self, values: Floats, lacks_edges: bool) -> _Decision:

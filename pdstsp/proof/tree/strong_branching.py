@@ -24,7 +24,13 @@ class _Stage(NamedTuple):
     """How many of the best candidates go on."""
 
 
-class _Scoring(NamedTuple):
+class _Rule(NamedTuple):
+    most_variables: int
+    """So many of the most fractional variables are candidates."""
+    most_sets: int
+    """So many sets are candidates."""
+    stages: tuple[_Stage, ...]
+    """A short look at every candidate, and a longer one at the best."""
     least_gain: float
     """This share of the gap is added to each side's gain, so that a product ranks candidates with a side of none."""
     visit_bonus: float
@@ -35,12 +41,6 @@ class _Scoring(NamedTuple):
 
 INTEGRALITY = 1e-6
 """A value that is this near an integer counts as one."""
-_STAGES = _Stage(steps=4, kept=12), _Stage(steps=40, kept=1)
-"""A short look at every candidate, and a longer one at the best."""
-_MOST_VARIABLES = 120
-"""So many of the most fractional variables are candidates."""
-_MOST_SETS = 30
-"""So many sets are candidates."""
 _SET_FRACTION = 0.15
 """A set is a candidate only if the number of times that it is entered is further than this from an integer."""
 _MOST_YARDSTICKS = 3
@@ -53,10 +53,26 @@ _ROUNDINGS = (1, 0.5), (1, 0.05), (2, 0.5)
 """For each (a, b), a count gives a flight of s yardsticks the weight a s + b, rounded down."""
 _MOST_WEIGHT = 12
 """No flight weighs more than this in a count."""
-_ONE_TRUCK = _Scoring(least_gain=0.05, visit_bonus=2.0, entries_bonus=1.0)
+_ONE_TRUCK = _Rule(
+    most_variables=120,
+    most_sets=30,
+    stages=(_Stage(steps=4, kept=12), _Stage(steps=40, kept=1)),
+    least_gain=0.05,
+    visit_bonus=2.0,
+    entries_bonus=1.0,
+)
 """A large gain on one side counts for more than slight gains on both. That matters on a lattice, where nearly every
 candidate has a side that gains nothing."""
-_FLEET = _Scoring(least_gain=1e-3, visit_bonus=4.0, entries_bonus=16.0)
+_EARLY = _Rule(
+    most_variables=40,
+    most_sets=12,
+    stages=(_Stage(steps=4, kept=8), _Stage(steps=40, kept=1)),
+    least_gain=0.005,
+    visit_bonus=4.0,
+    entries_bonus=1.0,
+)
+"""For one truck, while the proof may still be a short one. In a small tree a better choice saves few nodes."""
+_FLEET = _ONE_TRUCK._replace(least_gain=1e-3, visit_bonus=4.0, entries_bonus=16.0)
 """Both sides of a branching on a fleet's entries go on to gain much from new duration cuts and k-path cuts."""
 _LEAST_GAP = 1e-3
 """A smaller gap counts as this, in the LP's scaled units."""
@@ -68,14 +84,16 @@ class Choice(NamedTuple):
     """The rise of the tour's length that is expected on each side."""
 
 
-def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Point) -> Choice | None:
+def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Point, is_early: bool) -> Choice | None:
     """The candidate with the greatest product of gains on its two sides, or None if no variable is fractional."""
     nodes = relaxation.model.nodes
-    scoring = _ONE_TRUCK if relaxation.model.trucks == 1 else _FLEET
-    columns = _candidate_columns(values, nodes, scoring)
+    rule = _ONE_TRUCK if relaxation.model.trucks == 1 else _FLEET
+    if is_early:
+        rule = _EARLY
+    columns = _candidate_columns(values, nodes, rule)
     if len(columns) == 0:
         return None
-    sets = _candidate_sets(pricing, point)
+    sets = _candidate_sets(pricing, point)[: rule.most_sets]
     counts = _candidate_counts(relaxation.target.loads, values[:nodes])
 
     # Each set and each count joins the LP as a row without bounds, whose activity is the quantity to branch on.
@@ -84,10 +102,10 @@ def choose(relaxation: Relaxation, pricing: Pricing, values: Floats, point: Poin
     solved = relaxation.solved(values, pricing, quantities._replace(lower=-quantities.upper))
     first_quantity = len(solved.values) - len(sets) - len(counts)
     candidates = np.concatenate([columns, np.arange(first_quantity, len(solved.values))])
-    set_bonuses = np.full(len(sets), scoring.entries_bonus)
-    count_bonuses = np.full(len(counts), scoring.visit_bonus)
-    bonuses = np.concatenate([_bonuses(columns, nodes, scoring), set_bonuses, count_bonuses])
-    best, gains = _best_candidate(solved, candidates, bonuses, max(pricing.gap, _LEAST_GAP), scoring)
+    set_bonuses = np.full(len(sets), rule.entries_bonus)
+    count_bonuses = np.full(len(counts), rule.visit_bonus)
+    bonuses = np.concatenate([_bonuses(columns, nodes, rule), set_bonuses, count_bonuses])
+    best, gains = _best_candidate(solved, candidates, bonuses, max(pricing.gap, _LEAST_GAP), rule)
 
     members: Sequence[int]
     if best < len(columns):
@@ -116,18 +134,16 @@ def any_choice(relaxation: Relaxation) -> Choice | None:
     return Choice(Branching(VARIABLE, ends, most=int(columns.lower[first])))
 
 
-def _best_candidate(
-    solved: Solved, candidates: Ints, bonuses: Floats, gap: float, scoring: _Scoring
-) -> tuple[int, Floats]:
+def _best_candidate(solved: Solved, candidates: Ints, bonuses: Floats, gap: float, rule: _Rule) -> tuple[int, Floats]:
     """Its position among the candidates, and its two gains. Without a usable basis it is simply the first."""
     found = None if solved.basis is None else lookahead.tableau_of(solved, solved.basis, gap)
     if found is None:
         return 0, np.zeros(2)
     tableau, line_of = found
     shortlist = np.arange(len(candidates))
-    for stage in _STAGES:
+    for stage in rule.stages:
         gains = lookahead.gains(tableau, line_of[candidates[shortlist]], stage.steps, gap)
-        scores = np.prod(gains + scoring.least_gain * gap, axis=1) * bonuses[shortlist]
+        scores = np.prod(gains + rule.least_gain * gap, axis=1) * bonuses[shortlist]
         order = np.argsort(-scores, kind="stable")[: stage.kept]
         shortlist = shortlist[order]
     return int(shortlist[0]), gains[order[0]]
@@ -138,16 +154,16 @@ def _fractionality(values: Floats) -> Floats:
     return np.abs(values - np.rint(values))
 
 
-def _bonuses(columns: Ints, nodes: int, scoring: _Scoring) -> Floats:
-    return np.where(columns < nodes, scoring.visit_bonus, 1.0)
+def _bonuses(columns: Ints, nodes: int, rule: _Rule) -> Floats:
+    return np.where(columns < nodes, rule.visit_bonus, 1.0)
 
 
-def _candidate_columns(values: Floats, nodes: int, scoring: _Scoring) -> Ints:
+def _candidate_columns(values: Floats, nodes: int, rule: _Rule) -> Ints:
     """The fractional variables, the most fractional first."""
     fractionality = _fractionality(values)
     columns = np.flatnonzero(fractionality > INTEGRALITY)
-    scores = fractionality[columns] * _bonuses(columns, nodes, scoring)
-    return columns[np.argsort(-scores, kind="stable")[:_MOST_VARIABLES]]
+    scores = fractionality[columns] * _bonuses(columns, nodes, rule)
+    return columns[np.argsort(-scores, kind="stable")[: rule.most_variables]]
 
 
 def _candidate_sets(pricing: Pricing, point: Point) -> list[Row]:
@@ -156,7 +172,7 @@ def _candidate_sets(pricing: Pricing, point: Point) -> list[Row]:
     sets = list(dict.fromkeys(row for index in by_dual for row in _sets_of(pricing.rows[index])))
     words = joined(sets)
     entries = slacks(words, starts_of(words), point.graph, point.nodes, point.values) / 2
-    chosen = np.flatnonzero(_fractionality(entries) > _SET_FRACTION)[:_MOST_SETS]
+    chosen = np.flatnonzero(_fractionality(entries) > _SET_FRACTION)
     return [sets[index] for index in chosen.tolist()]
 
 

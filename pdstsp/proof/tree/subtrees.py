@@ -9,6 +9,7 @@ import json
 import math
 import secrets
 import zlib
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -27,6 +28,10 @@ LADDER = 0.0
 """In place of a ceiling, it marks the node that stands for all the rungs that have yet to be made."""
 _ID_BITS = 62
 """The random bits of a subproblem's id, which must fit a signed 64-bit integer."""
+_UNPACKED_BYTES = 2 << 20
+"""The latest nodes are kept as they are, up to about this size in all. A short proof never has to pack one."""
+_BYTES_PER_ROW = 100
+"""What Python needs for a row of such a node, and for its number, besides its content."""
 
 
 class Step(NamedTuple):
@@ -79,6 +84,9 @@ class Subtrees:
         self._on_root_cuts = on_root_cuts
         self._root_bytes = b""
         self._root: tuple[State, dict[Row, int]] | None = None
+        self._unpacked: OrderedDict[int, Node] = OrderedDict()
+        """The latest nodes that this worker has made, the oldest first. From here they move to the cache."""
+        self._unpacked_bytes = 0
         self._cache = LpCache()
 
     def set_root(self, shared: bytes) -> None:
@@ -88,11 +96,15 @@ class Subtrees:
 
     def to_subproblem(self, node: Node, bound: float, rank: float) -> Subproblem:
         key = 1 + secrets.randbits(_ID_BITS)  # zero is the root's
-        notes = len(node.pending), node.history, node.cold
-        self._cache.put(key, CachedLp(node.state, node.numbering.known, notes))
+        self._unpacked[key] = node
+        self._unpacked_bytes += _size(node)
+        while self._unpacked_bytes > _UNPACKED_BYTES:
+            self._pack_oldest()
         return Subproblem(key, bound, rank, _encode(node))
 
     def to_node(self, subproblem: Subproblem) -> Node:
+        if subproblem.id in self._unpacked:
+            return self._take_unpacked(subproblem.id)
         cached = self._cache.take(subproblem.id)
         if cached is not None:
             node = _decode(subproblem.data, cached.state, cached.numbers)
@@ -103,6 +115,17 @@ class Subtrees:
             self._root = state, numbers
             self._on_root_cuts(state.rows)
         return _decode(subproblem.data, *self._root)
+
+    def _take_unpacked(self, key: int) -> Node:
+        node = self._unpacked.pop(key)
+        self._unpacked_bytes -= _size(node)
+        return node
+
+    def _pack_oldest(self) -> None:
+        key = next(iter(self._unpacked))
+        node = self._take_unpacked(key)
+        notes = len(node.pending), node.history, node.cold
+        self._cache.put(key, CachedLp(node.state, node.numbering.known, notes))
 
 
 def with_branchings(model: Model, node: Node) -> tuple[Node, State | None]:
@@ -115,6 +138,12 @@ def with_branchings(model: Model, node: Node) -> tuple[Node, State | None]:
         if step.branching.has_row:
             known[step.branching.row(step.side)] = step.number
     return node._replace(numbering=node.numbering._replace(known=known)), state
+
+
+def _size(node: Node) -> int:
+    """About how many bytes its LP takes."""
+    columns, rows, _ = node.state
+    return sum(array.nbytes for array in columns) + sum(map(len, rows)) + _BYTES_PER_ROW * len(rows)
 
 
 def _encode(node: Node) -> bytes:

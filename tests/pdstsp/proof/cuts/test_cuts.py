@@ -8,6 +8,7 @@ from support.brute_force import best_packing, scattered
 from support.fractional_tours import HEADS, KEYS, NODES, TAILS, fractional_points, values_of
 
 from pdstsp import Instance
+from pdstsp.proof.cuts import separation
 from pdstsp.proof.cuts.drone_cuts import knapsack_cuts, packing_cut, pattern_cut
 from pdstsp.proof.cuts.separation import Separator
 from pdstsp.proof.lp.grid import Grid
@@ -28,7 +29,8 @@ def coefficients(cut):
 
 
 @pytest.mark.slow
-def test_cuts_remove_the_fractional_point_and_no_tour():
+def test_cuts_remove_the_fractional_point_and_no_tour(monkeypatch):
+    monkeypatch.setattr(separation, "_EARLY_COLUMNS", 0)
     instance = Instance("two truck-only", 1, scattered(NODES - 1).truck_times, [None] * 3 + [0.0] * (NODES - 3))
     model = Model(instance, 1e9)
     target, shapes, earlier = model.target(1e9), set(), []

@@ -97,13 +97,14 @@ def test_odd_sums_are_even_on_the_left_and_odd_on_the_right():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("one_way", [False, True])
-def test_proofs_that_rest_on_parity_cuts_pass_the_checker(one_way, monkeypatch):
+@pytest.mark.parametrize(("one_way", "early_columns"), [(False, 500), (True, 500), (False, 10**9)])
+def test_parity_cuts_begin_once_a_proof_is_no_longer_early_and_pass_the_checker(one_way, early_columns, monkeypatch):
     monkeypatch.setattr(separation, "_FRACTIONAL_FOR_PARITY", 1)
+    monkeypatch.setattr(separation, "_EARLY_COLUMNS", early_columns)
     steps = set()
     for seed in range(4):
         instance = scattered(25, drones=1, seed=seed, one_way=one_way)
         data = prove(instance)[0].data
         assert checked(instance, data).optimal
         steps |= {line[0] for line in lines_of(data)[1:]}
-    assert "parity" in steps
+    assert ("parity" in steps) == (early_columns == 500)

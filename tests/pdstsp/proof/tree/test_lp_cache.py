@@ -3,11 +3,15 @@
 import tracemalloc
 
 import numpy as np
+import pytest
+from support.brute_force import scattered
+from support.certificates import checked, lines_of, prove
 
 from pdstsp.proof.lp.model import Columns
 from pdstsp.proof.lp.relaxation import State
-from pdstsp.proof.tree import lp_cache
+from pdstsp.proof.tree import lp_cache, subtrees
 from pdstsp.proof.tree.lp_cache import CachedLp, LpCache
+from pdstsp.runs.clock import Clock
 
 
 def random_lp(rng):
@@ -52,3 +56,17 @@ def test_the_real_memory_stays_within_the_limit_and_the_oldest_go_first(monkeypa
         tracemalloc.stop()
     assert 350_000 < filled - emptied < 550_000
     assert kept == sorted(kept) and kept[-1] and not kept[0]
+
+
+@pytest.mark.slow
+def test_a_proof_is_the_same_whether_its_nodes_are_packed_or_not(monkeypatch):
+    monkeypatch.setattr(Clock, "elapsed", lambda _: 0.0)  # the order of the nodes depends on when a grant ends
+    instance = scattered(30, drones=2, seed=1)
+    proofs = []
+    for unpacked_bytes in (0, 20_000, 10**9):
+        monkeypatch.setattr(subtrees, "_UNPACKED_BYTES", unpacked_bytes)
+        certificate, frontier = prove(instance)
+        assert frontier.expansions > 5
+        proofs.append(lines_of(certificate.data))
+    assert checked(instance, certificate.data).optimal
+    assert proofs[0] == proofs[1] == proofs[2]
