@@ -66,7 +66,7 @@ class Highs:
         )
         self._whole = status != _ERROR
         # A proof drops its slack cuts before it loads a program again, so the basic rows are new ones.
-        self._choose_pivot_rule(new_rows=0 if basis is None else np.count_nonzero(basis.rows == BASIC))
+        self._choose_pivot_rule(new_rows=0 if basis is None else int(np.sum(basis.rows == BASIC)))
         if basis is not None:
             start = highspy.HighsBasis()
             start.col_status = _STATUSES[basis.columns].tolist()
