@@ -39,14 +39,17 @@ _EARLY_COLUMNS = 100_000
 """A proof for one truck is *early* until the LPs that it has separated have had so many columns in all. That takes
 about half a second. Most proofs end by then, and are quicker without the work that pays only in a large tree."""
 _MOST_EARLY_CUTS = 50
-"""An early round adds no more cuts than this, or than one for each _VERTICES_PER_EARLY_CUT if that is more."""
-_VERTICES_PER_EARLY_CUT = 4
+"""An early round adds no more cuts than this."""
+_VERTICES_PER_CUT = 4
+"""For one truck, a round may always add one cut for every so many vertices."""
 _POOL = 3000
 """The pool keeps so many of the latest cuts."""
 _POOL_OVERFLOW = 1.2
 """It is cut back only when it has grown to this many times that size."""
 _ENOUGH = 5
 """With so many subtour, pool, duration and k-path cuts, no others are looked for."""
+_VERTICES_PER_SIMPLE_CUT = 20
+"""A large LP is too dear to solve for so few. Later in a proof for one truck, it takes one for so many vertices."""
 _PLENTY = 80
 """With so many cuts, the search for combs ends."""
 _FRACTIONAL_FOR_PARITY = 60
@@ -125,7 +128,7 @@ class Separator:
         found |= self._from_pool(point)
         if model.trucks > 1:
             found |= self._fleet.cuts(keys, values, target, point.host, present)
-        if len(found) < _ENOUGH:
+        if not self._has_enough(found):
             found |= self._tightened_combs(point, present)
             found |= knapsack_cuts(model.instance, target, values[: model.nodes])
             if self.is_early:
@@ -148,11 +151,17 @@ class Separator:
         return []
 
     def _best(self, found: _Slacks) -> list[Row]:
-        """An early proof keeps its LPs small, with fewer cuts: those that are most violated for their size."""
-        if not self.is_early:
+        """The most violated cuts. For one truck their size counts against them, which keeps its large LPs sparse."""
+        if self._model.trucks > 1:
             return sorted(found, key=found.__getitem__)[:_MOST_CUTS]
-        most = max(self._model.vertices // _VERTICES_PER_EARLY_CUT, _MOST_EARLY_CUTS)
-        return sorted(found, key=lambda row: found[row] / math.sqrt(len(row)))[: min(most, _MOST_CUTS)]
+        usual = _MOST_EARLY_CUTS if self.is_early else _MOST_CUTS
+        most = max(usual, self._model.vertices // _VERTICES_PER_CUT)
+        return sorted(found, key=lambda row: found[row] / math.sqrt(len(row)))[:most]
+
+    def _has_enough(self, found: _Slacks) -> bool:
+        if self._model.trucks > 1 or self.is_early:
+            return len(found) >= _ENOUGH
+        return len(found) >= max(_ENOUGH, self._model.vertices // _VERTICES_PER_SIMPLE_CUT)
 
     def _subtours(self, keys: NDArray[np.int32], values: Floats, target: Target, point: Point) -> _Slacks:
         model = self._model
