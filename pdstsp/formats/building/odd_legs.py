@@ -57,7 +57,8 @@ def warnings(draft: Draft, data: ProblemData, instance_unit: str | None) -> Iter
 
 def _stand_in(times: Floats, places: NDArray[np.intp], unit: str | None) -> float:
     """The least time that stands for "no road", or infinity: a huge number, far above all the smaller ones."""
-    values = np.unique([*times[0, 1:], *times[1:, 0], *times[np.ix_(places, places)][~np.eye(len(places), dtype=bool)]])
+    among_places = times[np.ix_(places, places)][~np.eye(len(places), dtype=bool)]
+    values = np.unique(np.concatenate([times[0, 1:], times[1:, 0], among_places]))
     values = values[values > 0]
     below = np.concatenate([[0.0], values[:-1]])
     is_nines = np.isin(values, 10.0 ** np.arange(3, 16) - 1) & (values > 3 * below) & (below > 0)

@@ -33,6 +33,8 @@ _ROLES = {
     }.items()
 }
 """The headings of each role, as `keyword` gives them."""
+_LETTER = re.compile(r"[^\W\d_]")
+"""Every heading with a role has one."""
 _AXIS_WORDS = {
     "latitude": {"lat", "latitude"},
     "longitude": {"lon", "lng", "long", "longitude"},
@@ -114,6 +116,8 @@ def heads_coordinates(row: Row, *, loosely: bool) -> bool:
 
 def role_of(cell: str, *, loosely: bool = False) -> str | None:
     """What a heading names. `loosely` also finds an axis among other words, as in `stop_lat`."""
+    if not _LETTER.search(cell[:200]):  # most cells that are tried hold numbers
+        return None
     word = keyword(cell[:200])
     role = next((role for role, pattern in _ROLES.items() if pattern.fullmatch(word)), None)
     if role is None and loosely and len(parts := words(unbracketed(cell[:200]))) <= 3:

@@ -13,7 +13,7 @@ from pdstsp.formats.drafts.headings import role_of
 from pdstsp.formats.drafts.preamble import read_preamble, setting_named
 from pdstsp.formats.places.node_list import MURRAY_CHU_ENDURANCE, MURRAY_CHU_MPH
 from pdstsp.formats.places.sheet import read_rows
-from pdstsp.formats.text.matrices import csv_numbers
+from pdstsp.formats.text.matrices import csv_numbers, plain_matrix
 from pdstsp.formats.text.quantities import time_unit
 from pdstsp.formats.text.source import Source
 from pdstsp.formats.text.table import Row, Table, is_number, read_table, words
@@ -117,6 +117,9 @@ def _number_lines(source: Source) -> Iterator[tuple[int, Floats]]:
 
 
 def _matrix(source: Source) -> Floats:
+    plain = plain_matrix(source)
+    if plain is not None and len(plain) == plain.shape[1] > 2:
+        return plain
     rows: list[Floats] = []
     for line, numbers in _number_lines(source):
         with source.blamed(line):

@@ -1,4 +1,4 @@
-"""Lines that hold many numbers each, read one line at a time."""
+"""Lines that hold many numbers each."""
 
 import re
 from collections.abc import Iterator
@@ -14,12 +14,25 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 """A number with a decimal point, if it has a mark at all."""
 _FOREIGN = re.compile(r"[^-+.0-9eE\s]")
 """A character that no such number has."""
+_PLAIN_ROWS = re.compile(r"[0-9][0-9.,\n]{0,1000000}")
+"""A small file of nothing but unsigned numbers between commas."""
 
 
 def number_pieces(source: Source, line: int, text: str) -> Iterator[Floats]:
     """The numbers of a line that white space separates, in pieces of bounded size. A comma is a decimal mark."""
     for piece in _PIECE.finditer(text):
         yield _numbers(source, line, piece[0].replace(",", "."))
+
+
+def plain_matrix(source: Source) -> Floats | None:
+    """The whole file at once, which is many times quicker. None unless it is a sound matrix of the plainest kind."""
+    if not _PLAIN_ROWS.fullmatch(source.text):
+        return None
+    try:
+        matrix = np.loadtxt(source.text.split(), delimiter=",", ndmin=2)
+    except ValueError:
+        return None
+    return matrix if matrix.max() <= MAX_TIME else None
 
 
 def csv_numbers(source: Source, line: int, text: str) -> Floats:
