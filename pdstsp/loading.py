@@ -71,7 +71,7 @@ def load_quietly(name_or_path: str | os.PathLike[str], overrides: Overrides) -> 
 
 
 def select(targets: Sequence[str], suites: Sequence[str] = (), *, generated: bool = False, **flags: Any) -> list[Entry]:
-    """The instances of these suites and targets, each once and under a name of its own. Every one is read and checked.
+    """The instances of these suites and targets, each once and under a name of its own. Every file is read and checked.
 
     `generated` swaps each published instance for its stand-in. `flags` are the keywords of `load`.
     """
@@ -199,7 +199,7 @@ def _file_name(path: Path, draft: Draft) -> str:
 def _file_entry(path: Path, overrides: Overrides) -> Entry:
     draft = read_path(path, overrides)
     instance = build(draft, _file_name(path, draft), overrides)
-    return Entry(printable(instance.name), None, instance.customers, False, draft, overrides)
+    return Entry(printable(instance.name), None, instance.customers, instance.trucks, False, lambda: draft, overrides)
 
 
 def _with_unique_names(files: list[tuple[Path, Entry]], taken: set[str]) -> list[Entry]:

@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from cluster.workers import collector
 from pdstsp.errors import InputError, PlanError, SolverError, message_of
 from pdstsp.printing import escaped
 
@@ -43,6 +44,8 @@ def _common(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 when a run or a check failed, 2 on bad input, and 130 when interrupted."""
+    if arguments is None:  # otherwise the process is the caller's
+        collector.begin_start_up()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a customer's name must not fail to print on an ASCII terminal
             stream.reconfigure(errors="backslashreplace")

@@ -8,11 +8,13 @@ import threading
 
 from cluster.cli import app
 from cluster.store import StoreError
+from cluster.workers import collector
 from pdstsp.errors import InputError, SolverError
 
 
 def main() -> int:
     """Failed runs are rows like any other, so only an interrupt has an exit code."""
+    collector.begin_start_up()
     line = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # or a method that reads its input would wait for the caller
     with open(line, "rb", closefd=False) as request:

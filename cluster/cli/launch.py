@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import sys
+from contextlib import closing
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -13,9 +14,10 @@ from cluster.cli.display import Display, Messages, say
 from cluster.cli.start_flags import about_records, unheeded
 from cluster.coordination.resume.resuming import Outstanding, check_methods, outstanding
 from cluster.coordination.stopping import Stopper
-from cluster.execution.campaigns import Site, prepare_folder, run_on_ray
+from cluster.execution.campaigns import RayCampaign, Site, prepare_folder
 from cluster.planning.campaign import Campaign
 from cluster.store import CampaignWriter, StoreError, open_campaign
+from cluster.workers import collector
 from cluster.workers.cpus import usable_cpus
 from pdstsp.errors import SolverError
 from pdstsp.loading import describe, warning_lines
@@ -39,13 +41,21 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
         )
     resume = f"To resume: {_same_command([] if site.out else ['--out', out])}"
     resume = "To resume, repeat the call." if site.from_python else resume
+    collector.plan_exit(has_users_code=any(method.is_own for method in campaign.methods.values()))
     try:
-        with CampaignWriter(out) as writer:
+        with CampaignWriter(out) as writer, closing(RayCampaign(campaign, site)) as on_ray:
+            for notice in writer.notices:
+                say(console, notice, "yellow")
+            if writer.stored is None:
+                runs = campaign.runs()
+                say(console, f"Starting {len(runs):,} run{'s' * (len(runs) != 1)} in {writer.location}")
+                if not stopper():  # all runs are to do, so the workers can load while the instances are read
+                    on_ray.start_workers(runs)
             work = _prepare(campaign, writer, console)
             display = Display(campaign, console, work.kept, work.kept + len(work.runs))
             if work.runs and not stopper():
                 with display:
-                    is_done = run_on_ray(campaign, work, site, writer, display, stopper)
+                    is_done = on_ray.run(work, writer, display, stopper)
                 if not is_done:
                     why = "Interrupted" if stopper.interrupted else "Stopped for the deadline"
                     done = f"{display.done:,} of {display.total:,} runs done"
@@ -107,12 +117,8 @@ def say_what_is_certified(campaign: Campaign, work: Outstanding, console: Consol
 
 
 def _prepare(campaign: Campaign, writer: CampaignWriter, console: Console) -> Outstanding:
-    for notice in writer.notices:
-        say(console, notice, "yellow")
     work = outstanding(campaign, writer.stored)
-    if writer.stored is None:
-        say(console, f"Starting {len(work.runs):,} run{'s' * (len(work.runs) != 1)} in {writer.location}")
-    else:
+    if writer.stored is not None:
         say(console, f"Resuming {writer.location}: {resume_line(work)}")
         if work.manifest.get("earlier_software") != writer.stored.manifest.get("earlier_software"):
             say(console, "The software has changed since the stored runs; the manifest lists both versions.", "yellow")

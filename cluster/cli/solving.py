@@ -10,6 +10,7 @@ from cluster.cli.start_flags import unheeded
 from cluster.execution.outcome import Outcome, Watched
 from cluster.execution.single_run import run_here
 from cluster.planning.method_flags import parse_options, split_label
+from cluster.workers import collector
 from cluster.workers.cpus import usable_cpus
 from pdstsp.errors import InputError
 from pdstsp.methods.faults import trace
@@ -37,6 +38,7 @@ def watch(task: Task, workers: int, backend: str, lkh: str | None) -> Outcome:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     method = task.method
     watched = Watched()
+    collector.plan_exit(has_users_code=method.is_own)
 
     def say(text: str) -> None:
         console.print(printable(text))

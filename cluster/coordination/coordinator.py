@@ -25,6 +25,7 @@ from cluster.coordination.scheduler import Scheduler
 from cluster.coordination.worker_list import WorkerList, WorkerState
 from cluster.planning.campaign import Campaign
 from cluster.store import Unreachable
+from cluster.workers import collector
 from cluster.workers.messages import (
     Assign,
     Check,
@@ -89,6 +90,7 @@ class Coordinator:
 
     def run(self, should_stop: Callable[[], bool]) -> bool:
         """Work until every run has its row (True), or until told to stop (False). All is saved on return."""
+        collector.end_start_up()
         gc.freeze()  # or every full collection would walk all the planned runs, and cost more in a larger campaign
         try:
             self._loop(should_stop)

@@ -67,6 +67,10 @@ class WorkerList:
         self._unplaced_since: float | None = None
         self._report_due = 0.0
 
+    def start_first(self, runs: int) -> None:
+        """Start a worker for each of so many runs, as far as there are processors now. `resize` sees to any others."""
+        self._start(min(runs, self._pool.capacity(), self._most or _MOST_WORKERS, _MOST_PENDING))
+
     def resize(self, scheduler: Scheduler, now: float) -> None:
         """Start or release workers until there are as many as the work can use."""
         self._wake(scheduler, now)

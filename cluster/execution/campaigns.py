@@ -1,7 +1,8 @@
 """A campaign on Ray: bringing its folder up to date, and coordinating its runs."""
 
 import os
-from contextlib import closing, redirect_stdout
+from collections.abc import Collection
+from contextlib import ExitStack, closing, redirect_stdout
 from dataclasses import dataclass
 
 from cluster.coordination.coordinator import Coordinator, Watcher
@@ -9,9 +10,9 @@ from cluster.coordination.recorder import Recorder
 from cluster.coordination.resume.resuming import Outstanding, take_over
 from cluster.coordination.stopping import Stopper
 from cluster.coordination.worker_list import WorkerList
-from cluster.planning.campaign import Campaign
+from cluster.planning.campaign import Campaign, RunKey
 from cluster.store import CampaignWriter
-from cluster.workers.messages import Setup
+from cluster.workers.messages import Pool, Setup
 from cluster.workers.ray.session import ray_session
 
 
@@ -37,32 +38,55 @@ def prepare_folder(campaign: Campaign, work: Outstanding, writer: CampaignWriter
     return notices
 
 
-def setup_for(campaign: Campaign, work: Outstanding, lkh: str | None) -> Setup:
-    """What each worker must prepare for the runs that are left."""
-    instances = work.manifest["instances"]
-    return Setup(
-        methods={run.key.method: campaign.methods[run.key.method] for run in work.runs},
-        backend=campaign.backend,
-        lkh=lkh,
-        customers=min(run.customers for run in work.runs),
-        memory_limit=campaign.memory_limit,
-        fleets=any(instances[run.key.instance]["trucks"] > 1 for run in work.runs),
-    )
+class RayCampaign:
+    """A campaign's session of Ray, with its workers. Ray starts when it is first needed, and ends with `close`."""
 
+    def __init__(self, campaign: Campaign, site: Site) -> None:
+        self._campaign = campaign
+        self._site = site
+        self._session = ExitStack()
+        self._pool_in_use = ExitStack()
+        self._started: tuple[Pool, WorkerList] | None = None
 
-def run_on_ray(
-    campaign: Campaign, work: Outstanding, site: Site, writer: CampaignWriter, watcher: Watcher, stopper: Stopper
-) -> bool:
-    """Returns whether every run has its row. Either way all is saved, and the writer is closed."""
-    # Ray prints pages about each dead worker or node to standard output. The watcher is told the same in a line.
-    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), ray_session(site.address, site.workers):
-        from cluster.workers.ray.pool import RayPool
+    def start_workers(self, runs: Collection[RunKey]) -> tuple[Pool, WorkerList]:
+        """They load the methods of these runs in the background. A second call starts no more."""
+        if self._started is None:
+            site = self._site
+            # Ray prints pages about each dead worker or node to standard output. The watcher is told in a line.
+            nowhere = self._session.enter_context(open(os.devnull, "w"))  # noqa: SIM115
+            self._session.enter_context(redirect_stdout(nowhere))
+            self._session.enter_context(ray_session(site.address, site.workers))
+            from cluster.workers.ray.pool import RayPool
 
+            self._session.push(self._pool_in_use)
+            pool = self._pool_in_use.enter_context(closing(RayPool()))
+            workers = WorkerList(pool, self._setup_for(runs), site.workers, elastic=site.address is not None)
+            workers.start_first(len(runs))
+            self._started = pool, workers
+        return self._started
+
+    def run(self, work: Outstanding, writer: CampaignWriter, watcher: Watcher, stopper: Stopper) -> bool:
+        """Returns whether every run has its row. Either way all is saved, and the writer is closed."""
+        pool, workers = self.start_workers([run.key for run in work.runs])
         stopper.patient = True
-        with closing(RayPool()) as pool:
-            is_cluster = site.address is not None
-            workers = WorkerList(pool, setup_for(campaign, work, site.lkh), site.workers, elastic=is_cluster)
-            recorder = Recorder(campaign, writer, work.manifest)
-            is_done = Coordinator(campaign, work.runs, pool, workers, recorder, watcher).run(stopper)
+        recorder = Recorder(self._campaign, writer, work.manifest)
+        is_done = Coordinator(self._campaign, work.runs, pool, workers, recorder, watcher).run(stopper)
+        self._pool_in_use.close()
         writer.close(quick=stopper())
-    return is_done
+        return is_done
+
+    def close(self) -> None:
+        self._session.close()
+
+    def _setup_for(self, runs: Collection[RunKey]) -> Setup:
+        """What each worker must prepare. No instance is read for it."""
+        campaign = self._campaign
+        entries = [campaign.entries[name] for name in {run.instance for run in runs}]
+        return Setup(
+            methods={run.method: campaign.methods[run.method] for run in runs},
+            backend=campaign.backend,
+            lkh=self._site.lkh,
+            customers=min(entry.customers for entry in entries),
+            memory_limit=campaign.memory_limit,
+            fleets=any(entry.trucks > 1 for entry in entries),
+        )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from cluster.execution.interrupts import Interrupts
 from cluster.execution.outcome import INTERRUPTED, Outcome, Watched
+from cluster.workers import collector
 from pdstsp.context import FalseBound
 from pdstsp.errors import InputError
 from pdstsp.methods.faults import explain, trace
@@ -16,6 +17,7 @@ from pdstsp.solving import LocalRun, Task
 def run_here(task: Task, engines: Engines, watched: Watched) -> Outcome | None:
     """An error or an interrupt ends the run with what it has found. None if it was interrupted without a plan."""
     task.method.prepare(task.instance.customers, engines.say, at_first=True)
+    collector.end_start_up()
     interrupts = Interrupts(task.certify)
     run = LocalRun(task, engines, interrupts.frontier)
     watched.activity = "Solving"

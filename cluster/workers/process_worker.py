@@ -10,9 +10,12 @@ from contextlib import suppress
 from itertools import count
 from multiprocessing.connection import Connection
 
+from cluster.workers import collector
+
 
 def serve(descriptor: str) -> None:
     _end_with_parent()
+    collector.begin_start_up()
     from cluster.workers.worker import Worker
 
     os.set_inheritable(int(descriptor), False)

@@ -11,7 +11,7 @@ from functools import partial
 
 import psutil
 
-from cluster.workers import environment
+from cluster.workers import collector, environment
 from cluster.workers.link import SliceLink
 from cluster.workers.memory import MemoryGuard, exceeded
 from cluster.workers.messages import (
@@ -140,6 +140,7 @@ class Worker:
         except Exception as error:
             self._say(SetupFailed(explain(error)))
             return
+        collector.end_start_up()
         most_memory = psutil.Process().memory_info().rss + MEMORY_GROWTH
         self._say(Ready(socket.gethostname(), environment.processor(), environment.versions()))
         while True:

@@ -1,10 +1,12 @@
 """An instance that a campaign can list now and load later, and the entries of the named instances."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from pdstsp.benchmarks import altered, generators
 from pdstsp.benchmarks.catalogue import SMOKE_NAMES, FleetName, Listed, listed
-from pdstsp.benchmarks.published import published_draft
+from pdstsp.benchmarks.published import published_reader
 from pdstsp.formats.building.builder import build
 from pdstsp.formats.drafts.draft import Draft
 from pdstsp.formats.drafts.overrides import Overrides
@@ -22,12 +24,14 @@ class Entry:
     name: str
     suite: str | None
     customers: int
+    trucks: int
     published: bool
-    draft: Draft = field(repr=False, compare=False)
+    draft: Callable[[], Draft] = field(repr=False, compare=False)
+    """A published instance is read only when it is loaded, so a campaign's workers need not wait for that."""
     overrides: Overrides = field(default_factory=Overrides, repr=False)
 
     def load(self) -> Instance:
-        return build(self.draft, self.name, self.overrides)
+        return build(self.draft(), self.name, self.overrides)
 
     def as_stored(self, checksum: str) -> "Entry":
         """The entry for resuming a campaign that has this checksum under its name.
@@ -36,7 +40,8 @@ class Entry:
         """
         if self.suite is None or self.name.removesuffix("+modified") != altered.NAME:
             return self
-        copy = replace(self, published=False, draft=altered.with_depot_at(self.draft, altered.ALTERED_DEPOT))
+        draft = altered.with_depot_at(self.draft(), altered.ALTERED_DEPOT)
+        copy = replace(self, published=False, draft=lambda: draft)
         return copy if copy.load().checksum == checksum else self
 
 
@@ -44,19 +49,24 @@ def named_entry(name: str, overrides: Overrides) -> Entry:
     """An instance that flags have changed gets another name, so that no reference value is applied to it."""
     item = listed()[name]
     overrides.refuse(name, FILE_FLAGS, "it is a named instance, not a file")
-    draft = published_draft(item.suite, name) if item.published else replace(_generated_draft(item), place=name)
-    entry = Entry(*item, draft)
+    draft = published_reader(item.suite, name) if item.published else _generator(item)
+    trucks = FleetName.of(name).trucks if item.suite == "fleet" else 1
+    entry = Entry(name, item.suite, item.customers, trucks, item.published, draft)
     if overrides == Overrides():
         return entry
-    changed = build(draft, name, overrides)
+    changed = build(draft(), name, overrides)
     if changed.checksum == entry.load().checksum:
         return replace(entry, overrides=Overrides(time_unit=overrides.time_unit))
-    return Entry(f"{name}+modified", item.suite, changed.customers, False, draft, overrides)
+    return Entry(f"{name}+modified", item.suite, changed.customers, changed.trucks, False, draft, overrides)
 
 
 def smoke_entries() -> list[Entry]:
     """A few small generated instances of both recipes."""
     return [replace(named_entry(name, Overrides()), suite="smoke") for name in SMOKE_NAMES]
+
+
+def _generator(item: Listed) -> Callable[[], Draft]:
+    return cache(lambda: replace(_generated_draft(item), place=item.name))
 
 
 def _generated_draft(item: Listed) -> Draft:

@@ -1,8 +1,9 @@
 """The published instances, read straight from their archives by the readers that users' files get."""
 
 import io
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from zipfile import ZipFile
 
 from pdstsp.benchmarks import altered
@@ -15,6 +16,13 @@ from pdstsp.formats.text.source import Source, decode
 
 _LARGE = "pdstsp-upload 2"
 """The top folder in the archive of Nguyen et al."""
+
+
+def published_reader(suite: str, name: str) -> Callable[[], Draft]:
+    """What reads the instance later. The archive is found and checked now, after which reading cannot fail."""
+    on_tsplib_map = suite == "fleet" and FleetName.of(name).one_truck
+    _opened(archive_of("tsplib" if on_tsplib_map else suite))
+    return partial(published_draft, suite, name)
 
 
 def published_draft(suite: str, name: str) -> Draft:

@@ -49,7 +49,7 @@ class Watched:
             with suppress(psutil.Error):
                 for process in self._coordinator.children(recursive=True):
                     with suppress(psutil.Error):
-                        if "".join(process.cmdline()[:1]).startswith("ray::_Actor"):
+                        if "".join(process.cmdline()[:1]).startswith("ray::Actor"):
                             self.used[process] = sum(process.cpu_times()[:2])
                             self._workers.append(process)
             if until():

@@ -39,10 +39,7 @@ def campaign_in(stored: StoredCampaign, flags: Request) -> Campaign:
             Job(job["method"], tuple(job["instances"]), tuple(job["seeds"]), longer or float(job["time_limit"]))
             for job in manifest["jobs"]
         ]
-        entries = {
-            name: _Entry(stored, name, facts["suite"], facts["customers"], is_published(name, facts), facts["checksum"])
-            for name, facts in manifest["instances"].items()
-        }
+        entries = {name: _entry(stored, name, facts) for name, facts in manifest["instances"].items()}
         settings = manifest["settings"]
         busy = _labels_with_work(stored, jobs)
         methods = {job.method: _method(job.method, manifest["methods"][job.method], job.method in busy) for job in jobs}
@@ -57,6 +54,12 @@ def campaign_in(stored: StoredCampaign, flags: Request) -> Campaign:
     if flags.start is None:
         take_stored_starts(campaign, manifest)
     return campaign
+
+
+def _entry(stored: StoredCampaign, name: str, facts: dict[str, Any]) -> "_Entry":
+    trucks = facts.get("trucks", 1)  # the first format knew no fleets
+    published = is_published(name, facts)
+    return _Entry(stored, name, facts["suite"], facts["customers"], trucks, published, facts["checksum"])
 
 
 def _labels_with_work(stored: StoredCampaign, jobs: list[Job]) -> set[str]:
@@ -101,6 +104,7 @@ class _Entry:
     name: str
     suite: str | None
     customers: int
+    trucks: int
     published: bool
     checksum: str
 

@@ -3,7 +3,6 @@
 import os
 import pickle
 import re
-import sys
 import threading
 import time
 from concurrent.futures import Future
@@ -18,7 +17,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from cluster.workers.messages import Command, Message, WorkerDied
 from cluster.workers.ray import autoscaler
-from cluster.workers.worker import Worker
+from cluster.workers.ray.actor import Actor
 from pdstsp.errors import SolverError
 
 _CAPACITY_SECONDS = 2.0
@@ -27,19 +26,6 @@ _PROBE_SECONDS = 45.0
 """A dead worker's machine is taken for lost if it runs no task within this time."""
 _LEAVING_SECONDS = 0.5
 """How long a released worker has to hand its licence back."""
-
-
-class _Actor(Worker):
-    def __init__(self, working_folder: str) -> None:
-        sys.path.append(working_folder)  # a user's method finds its own modules there, and they shadow nothing
-        super().__init__(own_process=True)
-
-    def collect_from_node(self) -> tuple[str, bytes]:
-        return ray.get_runtime_context().get_node_id(), self.collect()
-
-    def deliver_and_collect(self, number: int, commands: bytes) -> bytes:
-        self.deliver(number, commands)
-        return self.collect()
 
 
 @dataclass
@@ -58,7 +44,7 @@ class RayPool:
     """
 
     def __init__(self) -> None:
-        self._class: Any = ray.remote(_Actor).options(
+        self._class: Any = ray.remote(Actor).options(
             num_cpus=1, max_concurrency=3, max_restarts=0, enable_task_events=False
         )
         self._probe: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(lambda: True)

@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-import shlex
 import signal
 import site
 import socket
@@ -22,15 +21,13 @@ from urllib.parse import urlsplit
 import psutil
 
 from cluster.workers.cpus import usable_cpus
-from cluster.workers.ray import janitor, patience
+from cluster.workers.ray import janitor, patience, services
 from pdstsp.errors import InputError, SolverError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOCAL = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds Ray to loopback on Linux too
     "RAY_AUTH_MODE": "token",
-    "RAY_enable_worker_prestart": "0",  # workers started ahead would have the wrong HOME, and never be used
-    "RAY_prestart_worker_first_driver": "0",
 }
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _OBJECT_STORE_BYTES = 2 << 30
@@ -56,46 +53,21 @@ def _start(stack: ExitStack, cpus: int) -> None:
     if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
         raise InputError("this is a Ray job: add --address auto, so that it uses the cluster")
     folder = stack.enter_context(_private_folder())
-    stack.enter_context(_environment(_LOCAL | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+    stack.enter_context(_environment(_LOCAL | services.SETTINGS | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     stack.enter_context(_environment({name: os.getenv(name, value) for name, value in patience.SETTINGS.items()}))
     # Ray's head asks cloud metadata addresses where it runs, unless it finds this file in its HOME.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
-    for_workers = {
-        "env_vars": _ONE_THREAD | {"HOME": os.path.expanduser("~")},
-        "py_executable": shlex.quote(sys.executable),  # Ray hands this path to a shell as it is
-    }
+    for_workers = _ONE_THREAD | {"HOME": os.path.expanduser("~")}
     for_ray = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase(), janitor.MARK: folder}
     for_ray["SPT_NOENV"] = "1"  # or a worker's process title overwrites the mark
     options = {"address": "local", "num_cpus": cpus, "num_gpus": 0, "include_dashboard": False, "_temp_dir": folder}
     with _environment(for_ray):
         try:
-            stack.enter_context(_without_idle_services())
-            stack.enter_context(patience.patient_start())
-            _connect(stack, runtime_env=for_workers, object_store_memory=_object_store_bytes(), **options)
+            stack.enter_context(services.only_needed_services(for_workers))
+            with patience.patient_start():
+                _connect(stack, object_store_memory=_object_store_bytes(), **options)
         except Exception as error:
             raise SolverError(f"Ray did not start: {_one_line(error)}") from None
-
-
-@contextmanager
-def _without_idle_services() -> Iterator[None]:
-    """Leave out three Python processes that serve no local run, and cost a third of the work of starting Ray: the
-    autoscaler's monitor, the forwarder of logs, and the dashboard's server, which starts even without a dashboard.
-    `ray.init` has no arguments for this. Look at it again when Ray's version changes."""
-    from ray._private.node import Node
-
-    start_head = Node.start_head_processes
-
-    def start_bare_head(node: Any) -> None:
-        node._ray_params.no_monitor = True
-        node._ray_params.include_log_monitor = False
-        node.start_api_server = lambda **_: None
-        start_head(node)
-
-    Node.start_head_processes = start_bare_head  # type: ignore[method-assign]
-    try:
-        yield
-    finally:
-        Node.start_head_processes = start_head  # type: ignore[method-assign]
 
 
 def _join(stack: ExitStack, address: str) -> None:

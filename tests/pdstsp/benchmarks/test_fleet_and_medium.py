@@ -83,3 +83,10 @@ def test_a_campaign_that_began_on_the_altered_map_can_keep_it(published, flags):
     kept = entry.as_stored(stored)
     assert (kept.name, kept.load().checksum, kept.published) == (entry.name, stored, False)
     assert entry.as_stored(entry.load().checksum) is entry and entry.as_stored("another") is entry
+
+
+@pytest.mark.parametrize("name", ["att48-t2-d4", "gen-tsp48-t2-d4", "att48-80-2-1-1"])
+@pytest.mark.parametrize("flags", [{}, {"trucks": 3}])
+def test_an_entry_knows_its_trucks_before_it_is_loaded(published, name, flags):
+    (entry,) = select([name], **flags)
+    assert entry.trucks == entry.load().trucks

@@ -17,15 +17,6 @@ from cluster.workers.ray.session import ray_session
 from pdstsp.errors import SolverError
 
 wait_for_raylet = patience._wait_for_raylet
-agents = []
-
-def stop_agents(raylet):
-    while len(agents) < 2:
-        for child in set(raylet.children()) - set(agents):
-            if "agent" in " ".join(child.cmdline()[:3]):
-                child.suspend()
-                agents.append(child)
-        time.sleep(0.02)
 
 def harm_then_wait(node):
     raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
@@ -33,12 +24,11 @@ def harm_then_wait(node):
         raylet.kill()
         return wait_for_raylet(node)
 
-    # The raylet stands still for what Ray takes to be 200 s, and its agents until the start is over.
+    # The raylet stands still for what Ray takes to be 200 s.
     hurried = types.SimpleNamespace(monotonic=lambda: 100 * time.monotonic(), time=time.time, sleep=time.sleep)
     sys.modules["ray._private.node"].time = hurried
     raylet.suspend()
     threading.Timer(2, raylet.resume).start()
-    threading.Thread(target=stop_agents, args=(raylet,), daemon=True).start()
     wait_for_raylet(node)
 
 patience._wait_for_raylet = harm_then_wait
@@ -46,12 +36,7 @@ try:
     with ray_session(None, 1):
         import ray
 
-        answer = ray.remote(lambda: "answered").remote()
-        while len(agents) < 2:
-            time.sleep(0.02)
-        for agent in agents:
-            agent.resume()
-        print(ray.get(answer, timeout=200))
+        print(ray.get(ray.remote(lambda: "answered").remote(), timeout=200))
 except SolverError as error:
     print(error)
 """

@@ -30,7 +30,8 @@ with ray_session(None, None):
     class Actor:
         def facts(self):
             subprocess.Popen(["sleep", "600"], start_new_session=True)  # as an LKH binary might linger
-            return {"worker_home": os.environ["HOME"], "folder": os.environ["PDSTSP_RAY_FOLDER"]}
+            names = {"worker_home": "HOME", "folder": "PDSTSP_RAY_FOLDER", "threads": "NUMBA_NUM_THREADS"}
+            return {fact: os.environ[name] for fact, name in names.items()}
 
     actor = Actor.remote()
     facts = ray.get(actor.facts.remote(), timeout=120)
@@ -75,9 +76,11 @@ def test_a_local_session_speaks_only_to_loopback_and_leaves_nothing(tmp_path):
     with start_driver(home, *strace) as driver:
         facts = json.loads(driver.stdout.readline())
         processes = psutil.Process(facts["pid"]).children(recursive=True)
+        in_python = [process for process in processes if process.exe() == os.path.realpath(sys.executable)]
     assert driver.returncode == 0
+    assert len(in_python) == 2  # the janitor and the actor, but no service of Ray's
     assert facts["home"] == facts["worker_home"] == str(home)
-    assert facts["handler_kept"] and facts["token_mode"]
+    assert facts["handler_kept"] and facts["token_mode"] and facts["threads"] == "1"
     assert len(processes) > 5 and not survivors(processes, 0)
     assert not Path(facts["folder"]).exists() and not any(home.iterdir())
 
