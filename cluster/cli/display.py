@@ -12,6 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from cluster.coordination.forecast import Forecast
 from cluster.coordination.runs import Run
 from cluster.coordination.scheduler import Scheduler
 from cluster.coordination.worker_list import WorkerList, WorkerState
@@ -34,6 +35,10 @@ _FIRST_PAUSE = 5.0
 """Seconds between the first two lines of progress. The pauses grow with the campaign."""
 _LONGEST_PAUSE = 60.0
 """No pause between two lines of progress is longer, in seconds."""
+_PAUSE_FOR_WAITING = 5e-4
+"""Working out the time left reads every run. So each run in the queue puts off the next time by so many seconds."""
+_PAUSE_FOR_DONE = 5e-5
+"""The same for each run that is done."""
 _TEXT_COLUMNS = ("worker", "instance", "method")
 _NUMBER_COLUMNS = ("seed", "time", "makespan", "to ref.", "bound", "gap", "open", "estimate")
 _SPARE_COLUMNS = ("to ref.", "gap")
@@ -43,7 +48,10 @@ _NARROW = 100
 
 
 class Display:
-    def __init__(self, campaign: Campaign, console: Console, kept: int, total: int) -> None:
+    def __init__(
+        self, campaign: Campaign, console: Console, kept: int, total: int, forecast: Forecast | None = None
+    ) -> None:
+        """The `forecast` knows the runs that earlier commands have ended."""
         self._campaign = campaign
         self._console = console
         self.done = kept
@@ -56,7 +64,9 @@ class Display:
         self._said: set[str] = set()
         self._started = time.monotonic()
         self._next_line = self._started + _FIRST_PAUSE
-        self._left: tuple[float, str] = (0.0, "")
+        self._forecast = forecast or Forecast()
+        self._time_left = ""
+        self._time_left_due = 0.0
         self._live: Live | None = None
         if console.is_terminal and not console.is_dumb_terminal:
             self._live = Live(
@@ -80,6 +90,7 @@ class Display:
 
     def finished(self, row: dict[str, Any]) -> None:
         self.done += 1
+        self._forecast.add(row)
         start = f"[{self.done:,}/{self.total:,}] {row['instance']}, {row['method']}, seed {row['seed']}:"
         if row["status"] == Status.FAILED:
             self.failed += 1
@@ -122,14 +133,22 @@ class Display:
             parts.append(f"mean gap {self._gap_sum / self._gap_count:.3%}")
         parts.append(f"{format_duration(round(now - self._started))} elapsed")
         if ready := sum(worker.ready for worker in workers.states.values()):
-            if now >= self._left[0]:  # the estimate reads the whole queue
-                self._left = now + len(scheduler.queue) / 2000, _span(*scheduler.time_left(now, ready))
-            parts += [f"{len(scheduler.batches)} of {ready} workers busy", f"{self._left[1]} left"]
+            if now >= self._time_left_due:
+                self._time_left_due = now + len(scheduler.queue) * _PAUSE_FOR_WAITING + self.done * _PAUSE_FOR_DONE
+                self._time_left = self._describe_time_left(scheduler, ready, now)
+            parts += [f"{len(scheduler.batches)} of {ready} workers busy", self._time_left]
         elif any(worker.placed_at is not None for worker in workers.states.values()):
             parts.append("workers are loading the methods (the first time, they compile them)")
         else:
             parts.append("waiting for workers")
         return ", ".join(parts)
+
+    def _describe_time_left(self, scheduler: Scheduler, workers: int, now: float) -> str:
+        most = scheduler.most_time_left(now, workers)
+        likely = self._forecast.seconds_left(scheduler.unfinished(now), workers)
+        if likely is None:
+            return f"at most {_whole_seconds(most)} left"
+        return f"probably {_whole_seconds(min(likely, most))} left, at most {_whole_seconds(most)}"
 
     def _workers(self, scheduler: Scheduler, workers: WorkerList, now: float) -> RenderableType:
         table = Table(box=None, header_style="dim", pad_edge=False)
@@ -182,14 +201,8 @@ def _proof_cells(run: Run) -> list[str]:
     return [*cells, f"{outlook.open_nodes:,}", outlook.brief]
 
 
-def _span(least: float, most: float) -> str:
-    """A lower end that is far below the upper one rests on a few quick runs, and says nothing."""
-    longest = format_duration(max(1, math.ceil(most)))
-    return (
-        f"{format_duration(int(least))} to {longest}"
-        if max(1, most / 50) <= least < 0.8 * most
-        else f"at most {longest}"
-    )
+def _whole_seconds(seconds: float) -> str:
+    return format_duration(max(1, math.ceil(seconds)))
 
 
 class Messages(Console):

@@ -12,6 +12,7 @@ from rich.console import Console
 
 from cluster.cli.display import Display, Messages, say
 from cluster.cli.start_flags import about_records, unheeded
+from cluster.coordination import forecast
 from cluster.coordination.resume.resuming import Outstanding, check_methods, outstanding
 from cluster.coordination.stopping import Stopper
 from cluster.execution.campaigns import RayCampaign, Site, prepare_folder
@@ -52,7 +53,7 @@ def launch(campaign: Campaign, site: Site, stopper: Stopper) -> int:
                 if not stopper():  # all runs are to do, so the workers can load while the instances are read
                     on_ray.start_workers(runs)
             work = _prepare(campaign, writer, console)
-            display = Display(campaign, console, work.kept, work.kept + len(work.runs))
+            display = Display(campaign, console, work.kept, work.kept + len(work.runs), _forecast(writer))
             if work.runs and not stopper():
                 with display:
                     is_done = on_ray.run(work, writer, display, stopper)
@@ -126,6 +127,11 @@ def _prepare(campaign: Campaign, writer: CampaignWriter, console: Console) -> Ou
     for notice in prepare_folder(campaign, work, writer):
         say(console, notice, "yellow")
     return work
+
+
+def _forecast(writer: CampaignWriter) -> forecast.Forecast:
+    """It begins with what the stored runs have taken."""
+    return forecast.Forecast(writer.stored.results().select(forecast.COLUMNS).to_pylist() if writer.stored else ())
 
 
 def _new_folder() -> str:

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
 from cluster.coordination import spreading
+from cluster.coordination.forecast import Unfinished, kind_of
 from cluster.coordination.runs import Run, Slice
 
 BATCH_SECONDS = 0.3
@@ -41,7 +42,6 @@ class Scheduler:
         self._numbers = count()
         self._typical: dict[tuple[str, int], float] = {}
         """For each kind of run, a moving average of the seconds that those which have ended took."""
-        self._quickest: dict[tuple[str, int], float] = {}
 
     @property
     def done(self) -> bool:
@@ -77,7 +77,6 @@ class Scheduler:
         if not run.slices and run.unassigned_seconds is None:
             typical = self._typical.get(_kind(run), run.seconds)
             self._typical[_kind(run)] = _MEMORY * typical + (1 - _MEMORY) * run.seconds
-            self._quickest[_kind(run)] = min(run.seconds, self._quickest.get(_kind(run), math.inf))
 
     def take_back(self, slice_: Slice, now: float) -> None:
         """The slice was cut short or never began. The time that it did not use goes to the front of the queue."""
@@ -117,20 +116,18 @@ class Scheduler:
                 helpers += max(0, int(run.unassigned_seconds / spreading.shortest_slice(run)) - 1)
         return whole, min(most, whole + helpers)
 
-    def time_left(self, now: float, workers: int) -> tuple[float, float]:
-        """Seconds to go if every run ends as early as the quickest of its kind has, and if all use their limits.
+    def most_time_left(self, now: float, workers: int) -> float:
+        """The seconds to go if all runs use their whole limits."""
+        running = [sum(_time_left(slice_, now) for slice_ in batch) for batch in self.batches.values()]
+        return latest_end(running, [run.unassigned_seconds or 0.0 for run in self.queue], workers)
 
-        Of a kind that has yet to end, nothing is known: it may be proven at once.
-        """
-
-        def quickest(run: Run) -> float:
-            return max(0.0, self._quickest.get(_kind(run), 0.0) - run.seconds)
-
-        left = {slice_: max(0.0, slice_.time_limit - slice_.elapsed(now)) for slice_ in self.slices.values()}
-        least = sum(min(seconds, quickest(slice_.run) / len(slice_.run.slices)) for slice_, seconds in left.items())
-        least += sum(min(run.unassigned_seconds or 0.0, quickest(run)) for run in self.queue)
-        running = [sum(left[slice_] for slice_ in batch) for batch in self.batches.values()]
-        return least / workers, latest_end(running, [run.unassigned_seconds or 0.0 for run in self.queue], workers)
+    def unfinished(self, now: float) -> Iterator[Unfinished]:
+        """The runs whose methods have work left, as a forecast sees them."""
+        for run in self.running | dict.fromkeys(self.queue):
+            if not run.needs_no_work:
+                used = run.seconds + sum(slice_.elapsed(now) - slice_.seconds for slice_ in run.slices)
+                left = (run.unassigned_seconds or 0.0) + sum(_time_left(slice_, now) for slice_ in run.slices)
+                yield Unfinished(run.key.method, run.customers, used, left, run.spreads, run.outlook)
 
     def _expected(self, run: Run) -> float:
         return min(run.time_limit, self._typical.get(_kind(run), math.inf))
@@ -189,11 +186,14 @@ def latest_end(running: Sequence[float], waiting: Sequence[float], workers: int)
     return max(ends, default=0.0)
 
 
+def _time_left(slice_: Slice, now: float) -> float:
+    return max(0.0, slice_.time_limit - slice_.elapsed(now))
+
+
 def _place_in_queue(run: Run) -> tuple[float, int, bool, tuple[str, int]]:
     """Long runs come first, and then large ones. Among equals, those that can spread come last, to fill the tail."""
     return -(run.unassigned_seconds or 0.0), -run.customers, run.spreads, _kind(run)
 
 
 def _kind(run: Run) -> tuple[str, int]:
-    """Runs of one kind are expected to take about as long."""
-    return run.key.method, run.customers.bit_length()
+    return kind_of(run.key.method, run.customers)

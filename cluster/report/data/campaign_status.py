@@ -7,16 +7,18 @@ from datetime import UTC, datetime, timedelta
 
 import pyarrow.compute as pc
 
+from cluster.coordination.forecast import Forecast, Unfinished
 from cluster.coordination.recorder import BACKEND
 from cluster.coordination.reports import LONGEST_PAUSE
 from cluster.coordination.scheduler import latest_end
 from cluster.planning.campaign import RunKey
-from cluster.report.data.open_runs import EVENT_COLUMNS, begun_runs, unproven_runs
+from cluster.report.data.open_runs import EVENT_COLUMNS, OpenRun, begun_runs, unproven_runs
 from cluster.report.data.pooling import time_limits
 from cluster.store import StoredCampaign
 from cluster.store.schema import RUN_KEY
 from cluster.verify.certificates import A_MOMENTS_BYTES, certified_rows
 from cluster.verify.rows import Row
+from pdstsp.methods.built_in import BUILT_IN
 from pdstsp.runs.standing import Status
 
 _SHOWN = 10
@@ -32,9 +34,8 @@ _TO_DO = "to do"
 class CampaignStatus:
     def __init__(self, campaign: StoredCampaign) -> None:
         self._campaign = campaign
-        self._live = (
-            campaign.live
-        )  # This is asked first, so that a campaign that ends meanwhile does not look cut short.
+        # This is asked first, so that a campaign that ends meanwhile does not look cut short.
+        self._live = campaign.live
         self._planned = list(map(RunKey._make, campaign.planned()))
         rows = campaign.results().drop_columns(["truck", "trucks", "drones"]).to_pylist()
         self._certified = set(map(RunKey.of, certified_rows(campaign, rows, A_MOMENTS_BYTES)))
@@ -44,6 +45,7 @@ class CampaignStatus:
         self._rows_to_extend = {RunKey.of(row): row for row in rows if not self._is_final(row)}
         self._events = campaign.events([*EVENT_COLUMNS, "time", "worker"])
         self._to_do = [key for key in self._planned if key not in self._rows]
+        self._forecast = Forecast(rows)
         self._failed = [row for row in rows if row["status"] == Status.FAILED]
 
     def lines(self) -> Iterator[str]:
@@ -97,12 +99,25 @@ class CampaignStatus:
         begun = begun_runs(self._events, self._to_do, self._rows_to_extend)
         lines = [f"begun: {run}, after {run.seconds:.1f} of {limits[run.key]:g} s" for run in begun]
         yield from _some(lines, _OPEN_SHOWN)
-        used = {run.key: run.seconds for run in begun}
-        left = [max(0.0, limits[key] - used.get(key, 0.0)) for key in self._to_do]
-        yield f"work left: at most {_span(sum(left))} for one worker"
+        yield from self._time_left({run.key: run for run in begun})
+
+    def _time_left(self, begun: dict[RunKey, OpenRun]) -> Iterator[str]:
+        runs = [self._for_forecast(key, begun.get(key)) for key in self._to_do]
+        left = [run.left for run in runs]
+        yield f"work left: {_spans(self._forecast.seconds_left(runs, 1), sum(left))} for one worker"
         if self._live and (workers := self._recent_workers()):
             most = max(left) if len(left) <= workers else latest_end([], left, workers)
-            yield f"workers heard from lately: {workers}; with them, at most about {_span(most)} to go"
+            spans = _spans(self._forecast.seconds_left(runs, workers), most)
+            yield f"workers heard from lately: {workers}; with them, {spans} to go"
+
+    def _for_forecast(self, key: RunKey, begun: OpenRun | None) -> Unfinished:
+        manifest = self._campaign.manifest
+        customers = manifest.get("instances", {}).get(key.instance, {}).get("customers", 0)
+        algorithm = manifest.get("methods", {}).get(key.method, {}).get("algorithm")
+        spreads = algorithm in BUILT_IN and BUILT_IN[algorithm].spreads
+        used = begun.seconds if begun else 0.0
+        left = max(0.0, self._limits[key] - used)
+        return Unfinished(key.method, customers, used, left, spreads, begun.outlook if begun else None)
 
     def _recent_workers(self) -> int:
         """Not every worker of a run gets to log an event, but a progress event says how many there are."""
@@ -111,6 +126,11 @@ class CampaignStatus:
         counts = {RunKey.of(event): event["value"] or 0 for event in progress.select([*RUN_KEY, "value"]).to_pylist()}
         counted = sum(count for key, count in counts.items() if key not in self._rows)
         return int(max(counted, pc.count_distinct(recent["worker"]).as_py()))
+
+
+def _spans(likely: float | None, most: float) -> str:
+    worst = f"at most {_span(most)}"
+    return worst if likely is None else f"probably {_span(min(likely, most))} and {worst}"
 
 
 def _span(seconds: float) -> str:

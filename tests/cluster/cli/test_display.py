@@ -11,10 +11,13 @@ from cluster.coordination.runs import Run
 from cluster.coordination.scheduler import Scheduler
 from cluster.coordination.worker_list import PLACEMENT_SECONDS, WorkerList
 from cluster.planning.campaign import RunKey
+from cluster.store.schema import VALUE
 from cluster.workers.messages import Ready, Setup
 from pdstsp import Plan
 from pdstsp.runs.outlook import Outlook
 from pdstsp.runs.standing import Incumbent, Standing
+
+CAMPAIGN = SimpleNamespace(entries={"i": SimpleNamespace(published=False)})
 
 
 class Screen:
@@ -28,7 +31,7 @@ class Screen:
         self.scheduler = Scheduler(Run(RunKey("i", "m", seed), 60.0, 50) for seed in range(10))
         self.worker_list = WorkerList(pool, Setup({}, "scip", None), 1, elastic=True)
         self._text, self._start = io.StringIO(), time.monotonic()
-        self._display = Display(None, Console(file=self._text, force_terminal=False), 0, 10)
+        self._display = Display(CAMPAIGN, Console(file=self._text, force_terminal=False), 0, 10)
 
     def at(self, seconds):
         said = self._text.tell()
@@ -44,6 +47,8 @@ class Screen:
         (slice_,) = self.scheduler.dispatch(["0"], 0).started
         slice_.charge(seconds)
         self.scheduler.end(slice_, seconds)
+        row = slice_.run.key._asdict() | {VALUE: 9.0, "lower_bound": 8.0, "customers": 50, "time_limit": 60.0}
+        self._display.finished(row | {"seconds": seconds, "status": "optimal" if seconds < 60 else "feasible"})
 
 
 def test_after_minutes_without_a_worker_the_autoscaler_is_quoted_whenever_it_has_news():
@@ -58,23 +63,15 @@ def test_after_minutes_without_a_worker_the_autoscaler_is_quoted_whenever_it_has
     assert "autoscaler" not in screen.at(3000)
 
 
-def test_the_time_left_is_a_bound_or_a_range():
+def test_the_time_left_is_a_bound_and_once_a_run_has_ended_a_likely_figure_too():
     screen = Screen()
     screen.at(0)
     screen.add_worker()
     assert "at most 10m00s left" in screen.at(100)
+    screen.end_a_run(2.5)
+    assert "probably 23s left, at most 9m00s" in screen.at(200)
     screen.end_a_run(60)
-    assert "at most 9m00s left" in screen.at(200)
-    screen.end_a_run(2)
-    assert "16s to 8m00s left" in screen.at(300)
-
-
-def test_a_few_very_quick_runs_set_no_lower_end():
-    screen = Screen()
-    screen.at(0)
-    screen.add_worker()
-    screen.end_a_run(0.5)
-    assert "at most 9m00s left" in screen.at(100)
+    assert "probably 4m11s left, at most 8m00s" in screen.at(300)
 
 
 def proving(screen):
@@ -103,7 +100,6 @@ def test_the_table_on_a_terminal_has_the_same(width, cells):
     console = Console(
         file=io.StringIO(), force_terminal=True, width=width, color_system=None, _environ={"TERM": "xterm"}
     )
-    campaign = SimpleNamespace(entries={"i": SimpleNamespace(published=False)})
-    with Display(campaign, console, 0, 10) as display:
+    with Display(CAMPAIGN, console, 0, 10) as display:
         display.refresh(screen.scheduler, screen.worker_list, 1.0)
     assert cells in " ".join(console.file.getvalue().split())

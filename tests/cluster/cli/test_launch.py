@@ -35,3 +35,13 @@ def test_workers_load_while_a_new_campaigns_instances_are_read(published, steps,
     steps.clear()
     assert "2 finished" in command(line)[1]
     assert not any(isinstance(step, Setup) for step in steps)
+
+
+def test_a_resumed_campaign_has_a_likely_time_left_before_any_further_run_has_ended(tmp_path, monkeypatch, capsys):
+    command = commands(tmp_path, monkeypatch, capsys)
+    line = f"run tiny.json --method {write_method(tmp_path, 'return NINE')} --time-limit 1h --out out"
+    command(line)
+    monkeypatch.setattr("cluster.cli.display._FIRST_PAUSE", 0.0)
+    monkeypatch.setattr("cluster.coordination.coordinator.CHORE_SECONDS", 0.0)
+    busy = [shown for shown in command(line, "--seeds=3")[1].splitlines() if "workers busy" in shown]
+    assert busy[0].startswith("1/3 runs") and "probably 1s left, at most 2h00m" in busy[0]

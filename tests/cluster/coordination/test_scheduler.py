@@ -3,6 +3,7 @@ from collections import Counter
 
 import pytest
 
+from cluster.coordination.forecast import Unfinished
 from cluster.coordination.runs import Run
 from cluster.coordination.scheduler import BATCH_SIZE, LEAST_SECONDS, Scheduler
 from cluster.planning.campaign import RunKey
@@ -106,19 +107,20 @@ def test_demand_counts_whole_runs_apart_from_helpers():
     assert Scheduler([a_run(1), a_run(2, spreads=True)]).demand(0, 16) == (2, 16)
 
 
-def test_a_large_run_that_used_its_limit_says_nothing_of_smaller_ones():
-    scheduler = Scheduler(Run(RunKey(f"i{size}", "m", 1), 120.0, size) for size in (200, 20, 10))
-    assert scheduler.time_left(0, 1) == (0, 360)
+def test_the_unfinished_runs_are_told_with_the_time_that_they_have_used_and_have_left():
+    scheduler = Scheduler(Run(RunKey(f"i{size}", "m", 1), 120.0, size) for size in (200, 20))
+    assert scheduler.most_time_left(0, 1) == 240
     (slice_,) = scheduler.dispatch(["w"], 0).started
-    slice_.charge(120)
-    scheduler.end(slice_, 120)
-    assert scheduler.time_left(120, 1) == (0, 240)
+    slice_.charge(10)
+    assert list(scheduler.unfinished(11)) == [Unfinished("m", 200, 11, 109), Unfinished("m", 20, 0, 120)]
+    scheduler.take_back(slice_, 11)
+    assert list(scheduler.unfinished(50)) == [Unfinished("m", 200, 10, 110), Unfinished("m", 20, 0, 120)]
 
 
 def test_idle_workers_do_not_shorten_the_last_run():
     scheduler = Scheduler([a_run(limit=60.0)])
     scheduler.dispatch(workers(8), 0)
-    assert scheduler.time_left(10, 8)[1] == 50
+    assert scheduler.most_time_left(10, 8) == 50
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -126,5 +128,5 @@ def test_no_campaign_outlasts_its_latest_end(seed):
     rng = random.Random(seed)
     runs = [a_run(number, float(rng.randint(1, 9))) for number in range(rng.randint(1, 12))]
     worker_list = workers(rng.randint(1, 5))
-    most = Scheduler(runs).time_left(0, len(worker_list))[1]
+    most = Scheduler(runs).most_time_left(0, len(worker_list))
     assert most / 2 - 1 <= play(runs, worker_list)[2] <= most + 1

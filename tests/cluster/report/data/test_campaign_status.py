@@ -30,7 +30,7 @@ def test_status_from_another_process_while_running_stopped_and_finished(tmp_path
     assert "m 1 0 1 1" in " ".join(running.split())
     assert "failed: a, m, seed 1: [red]bad" in running and "\x1b" not in running
     assert "begun: a, m, seed 2: best 7.5, after 20.0 of 60 s" in running
-    assert "lately: 1; with them, at most about 40 s to go" in running
+    assert "lately: 1; with them, at most 40 s to go" in running
 
     stopped = status(tmp_path).stdout
     assert "stopped, 2 of 3" in stopped and "repeat the `run` command" in stopped
@@ -56,7 +56,7 @@ def test_more_workers_than_runs_do_not_shorten_the_time_to_go(tmp_path, capsys):
         for number in range(6):
             writer.add_event(event(0) | {"time": datetime.now(UTC), "worker": f"host/w{number}"})
         writer.flush()
-        assert "lately: 6; with them, at most about 60 s to go" in command(capsys, "status", tmp_path).out
+        assert "lately: 6; with them, at most 60 s to go" in command(capsys, "status", tmp_path).out
 
 
 def test_a_campaign_with_nothing_yet_and_a_damaged_part(tmp_path, capsys):
@@ -70,3 +70,16 @@ def test_a_campaign_with_nothing_yet_and_a_damaged_part(tmp_path, capsys):
 def test_no_campaign(tmp_path, capsys):
     done = command(capsys, "status", tmp_path / "none")
     assert (done.code, done.err) == (2, f"error: {tmp_path / 'none'}: no campaign there\n")
+
+
+def test_once_runs_have_ended_the_likely_time_stands_beside_the_worst(tmp_path, capsys):
+    job = MANIFEST["jobs"][0] | {"seeds": list(range(12)), "time_limit": 600}
+    with CampaignWriter(str(tmp_path)) as writer:
+        writer.write_manifest({"jobs": [job], "instances": {"a": {"customers": 50}}})
+        for seed, seconds in enumerate((2.0, 10.0)):
+            writer.add_result(result(seed, "optimal", customers=50, seconds=seconds, time_limit=600.0))
+            writer.add_event(event(seed) | {"time": datetime.now(UTC), "worker": f"host/w{seed}"})
+        writer.flush()
+        shown = command(capsys, "status", tmp_path).out
+    assert "work left: probably 60 s and at most 100 min for one worker" in shown
+    assert "lately: 2; with them, probably 30 s and at most 55 min to go" in shown
