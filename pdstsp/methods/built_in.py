@@ -49,6 +49,8 @@ class Traits(NamedTuple):
     nothing of it, and their bounds would be taken for true."""
     kernels: Callable[[Occasion], set[str]] = _context_kernels
     """The groups of `warm_up.GROUPS` that it calls, which are compiled while its clock stands still."""
+    may_have_options: bool = True
+    """If not, a campaign can be planned without importing its function, and so without the solvers' libraries."""
     spreads: bool = False
     """Several workers can work on one run at once."""
     lead_share: float = 0.0
@@ -102,11 +104,13 @@ _PAPER = Traits(kind="the paper's method", handles=frozenset({Feature.MAKESPAN})
 _FAST = InPaper(heading="Fast", timed_whole=True, chooses_split=True)
 _DESCENT = InPaper(always_compiled=True)
 _RRLS = InPaper(heading="RRLS", parameters={"delta": 20, "gamma": 80, "beta": 10}, chooses_split=True)
+_PROVER = Traits(may_have_options=False, spreads=True, has_tree=True)
+"""Our own methods that prove."""
 
 BUILT_IN = {
-    "hybrid": Traits("hybrid:hybrid", kernels=_hybrid_kernels, spreads=True, lead_share=0.5, has_tree=True),
+    "hybrid": _PROVER._replace(function="hybrid:hybrid", kernels=_hybrid_kernels, lead_share=0.5),
     "search": Traits("search:search", kernels=_search_kernels, spreads=True, may_bound=False),
-    "exact": Traits("exact:exact", kernels=_proof_kernels, spreads=True, has_tree=True, only_proves=True),
+    "exact": _PROVER._replace(function="exact:exact", kernels=_proof_kernels, only_proves=True),
     "pds": _PAPER._replace(function="pds:pds", kernels=_pds_kernels, may_bound=True, in_paper=InPaper()),
     "fast": _PAPER._replace(function="fast:fast", kernels=_fast_kernels, one_pass=True, in_paper=_FAST),
     "fast-2": _PAPER._replace(function="fast:fast_2", one_pass=True, in_paper=_DESCENT),

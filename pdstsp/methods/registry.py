@@ -137,6 +137,8 @@ def resolve(method: str | Callable[..., Any] | Source, options: Mapping[str, Any
         if "/" in method:
             raise InputError(f"{method}: a program needs its arguments, as in '{method} {{instance}} {{seconds}}'")
         raise unknown("method", method, NAMES)
+    if not options and not BUILT_IN.get(method, Traits()).may_have_options:
+        return Method(method)
     return Method(method, checked_options(method, _installed(method), options or {}))
 
 

@@ -18,7 +18,6 @@ from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 from pdstsp.errors import InputError, unknown
-from pdstsp.kernels.disk_cache import caching
 from pdstsp.methods.faults import described
 from pdstsp.methods.own.imports import SUFFIXES, imported_files
 from pdstsp.methods.own.source import Source, checksum_of, read_files
@@ -67,6 +66,8 @@ class PythonFile(Source):
 
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
+        from pdstsp.kernels.disk_cache import caching  # it imports Numba, which planning other methods does not need
+
         place, _, attribute = self.name.rpartition(":")
         importer = _IMPORTERS.setdefault((self.main.path, self.checksum), _Importer(self.helpers))
         paths = {file.path for file in (self.main, *self.helpers.values())}
