@@ -6,7 +6,9 @@ long the campaign is, files stay few, and no row is ever in two of them.
 
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 import pyarrow as pa
@@ -66,17 +68,17 @@ class Dataset:
             self._rewrite(path, table, old_data)
             self._migrated.add(self._outdated.pop(0))
 
-    def compact(self) -> None:
-        """Drop the spare bytes that replacing leaves in files. No rows may follow."""
+    def compaction(self) -> Iterator[None]:
+        """The steps of `compact`. Readers must be given a moment wherever it yields."""
         for part in visible_parts(self._folder, self._name):
             if len(part.span) == 1 or part.path in self._migrated:
                 with suppress(DamagedPart, FileNotFoundError):  # the next writer deals with those
-                    self._tidy(part.path)
+                    yield from self._tidy(part.path)
 
-    def _tidy(self, path: str) -> None:
+    def _tidy(self, path: str) -> Iterator[None]:
         data, table = load_part(self._folder, path, self._schema)
         while has_spare_bytes(data):
-            time.sleep(_READ_SECONDS)
+            yield
             data = tidier(table, data)
             self._folder.write(path, data)
 
@@ -209,9 +211,9 @@ class Log(Dataset):
         if not self._tail.num_rows and self._number % self.MERGE_EVERY == 0:
             self._merge([part for part in visible_parts(self._folder, self._name) if len(part.span) == 1])
 
-    def compact(self) -> None:
+    def compaction(self) -> Iterator[None]:
         self._merge([part for part in visible_parts(self._folder, self._name) if part.span])
-        super().compact()
+        yield from super().compaction()
 
     def _merge(self, parts: list[Part]) -> None:
         groups: list[list[Part]] = []
@@ -234,6 +236,12 @@ class Log(Dataset):
         data = encode(pa.concat_tables(tables))
         self._folder.write(staged, data)
         _finish_merge(self._folder, self._name, Part(staged, len(data)))
+
+
+def compact(*datasets: Dataset) -> None:
+    """Drop the spare bytes that replacing leaves in files. No rows may follow. The datasets share their pauses."""
+    for _ in zip_longest(*(dataset.compaction() for dataset in datasets)):
+        time.sleep(_READ_SECONDS)
 
 
 def _finish_merge(folder: Folder, dataset: str, staged: Part) -> None:
