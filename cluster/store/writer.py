@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, Self
 
-from cluster.store.appending import MEGABYTE, KeyedDataset, Log, Row, remove_drafts
+from cluster.store.appending import MEGABYTE, KeyedDataset, Log, Row, compact, remove_drafts
 from cluster.store.folder import PRIVATE, StoreError, open_folder
 from cluster.store.lock import CampaignLock
 from cluster.store.manifest import MANIFEST, read_manifest, write_manifest
@@ -117,8 +117,7 @@ class CampaignWriter:
             if not quick:
                 with suppress(StoreError):  # all is saved; no room to merge is no reason to fail
                     self._prepare_to_write()
-                    self._results.compact()
-                    self._events.compact()
+                    compact(self._results, self._events)
                     self.trees.clean(thoroughly=True)
                     self.pieces.clean(thoroughly=True)
         finally:
