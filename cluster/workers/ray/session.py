@@ -25,6 +25,8 @@ from cluster.workers.ray import janitor, patience, services
 from pdstsp.errors import InputError, SolverError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_DIRECT_CALLS = dict.fromkeys(("RAY_max_direct_call_object_size", "RAY_task_rpc_inlined_bytes_limit"), str(32 << 20))
+"""A piece of a certificate then goes straight to its worker. In Ray's object store it would swell both nodes."""
 _LOCAL = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds Ray to loopback on Linux too
     "RAY_AUTH_MODE": "token",
@@ -41,7 +43,7 @@ _CONNECT_SECONDS = 5
 def ray_session(address: str | None, workers: int | None) -> Iterator[None]:
     """Ray is connected inside. Without an address it has `workers` processors, by default all that are usable."""
     with ExitStack() as stack:
-        stack.enter_context(_environment(_QUIET))
+        stack.enter_context(_environment(_QUIET | _DIRECT_CALLS))
         if address is None:
             _start(stack, workers or usable_cpus())
         else:
