@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pdstsp.instance import Ints
+from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.rng import Rng
 from pdstsp.proof.cuts.blossoms import shrink
 from pdstsp.proof.cuts.flows import ZERO
@@ -58,33 +58,52 @@ def parity_cuts(point: Point, present: list[Row], rng: Rng) -> list[Row]:
     """For one truck. The subtour cuts are those on the sets of the `present` rows, and on sets that the point suggests.
     The cuts are likely to be violated, but that is for the caller to test."""
     vertices = len(point.visits)
-    nodes = point.nodes
     point = point._replace(host=np.where(point.host == 0, np.arange(vertices), point.host))
     subtours = _subtours(point, _candidate_sets(point, present, rng))
     inequalities = _inequalities(point, subtours)
     slacks = np.maximum(inequalities @ np.append(point.values, -1.0), 0.0)
+    set_sizes = _set_sizes(point, subtours)
+    sums = _odd_sums(inequalities, slacks, set_sizes)
+    best = _best_sums(point, sums, slacks, set_sizes)
+    return [_cut(point, subtours, np.sort(_columns_of(sums, number))) for number in best.tolist()]
 
-    # The inequalities come in this order: degrees, caps, subtour cuts, and that no variable is negative.
-    first_subtour = vertices + nodes
-    set_sizes = np.diff(subtours.sets.indptr)
-    sizes = np.concatenate([np.zeros(first_subtour), set_sizes, np.zeros(len(point.values))])
-    order = np.lexsort((sizes, slacks.round(_SLACK_DIGITS)))
+
+def _set_sizes(point: Point, subtours: _Subtours) -> Floats:
+    """For each row of `_inequalities`, the size of its set. It is zero for all but the subtour cuts."""
+    degrees_and_caps = np.zeros(len(point.visits) + point.nodes)
+    signs_of_variables = np.zeros(len(point.values))
+    return np.concatenate([degrees_and_caps, np.diff(subtours.sets.indptr), signs_of_variables])
+
+
+def _odd_sums(inequalities: csr_array, slacks: Floats, set_sizes: Floats) -> csr_array:
+    """Sums with even coefficients, an odd right side and little slack. Each is a row that marks its inequalities."""
+    order = np.lexsort((set_sizes, slacks.round(_SLACK_DIGITS)))
     order = order[slacks[order] < _MOST_SLACK]
     odd = inequalities[order]
     odd.data %= 2
     odd.eliminate_zeros()
-    starts, members = odd_sums(
-        odd.indptr.astype(np.int64), odd.indices.astype(np.int64), odd.shape[1], slacks[order], _MOST_SLACK
-    )
-    members = order[members]
-    sums = csr_array((np.ones(len(members)), members, starts), (len(starts) - 1, len(slacks)))
+    row_starts = odd.indptr.astype(np.int64)
+    odd_columns = odd.indices.astype(np.int64)
+    starts, members = odd_sums(row_starts, odd_columns, odd.shape[1], slacks[order], _MOST_SLACK)
+    return csr_array((np.ones(len(members)), order[members], starts), (len(starts) - 1, len(slacks)))
 
-    handle_sizes = sums @ (np.arange(len(slacks)) < vertices)
-    handle_sizes = np.minimum(handle_sizes, np.count_nonzero(point.visits > ZERO) - handle_sizes)
-    scores = (1 - sums @ slacks) / np.sqrt(1 + np.abs(handle_sizes) + sums @ sizes)
-    best = np.argsort(-scores, kind="stable")
-    best = best[(sums @ (sizes > 0))[best] <= _MOST_SETS][:_MOST_CUTS]
-    return [_cut(point, subtours, np.sort(members[starts[index] : starts[index + 1]])) for index in best.tolist()]
+
+def _best_sums(point: Point, sums: csr_array, slacks: Floats, set_sizes: Floats) -> Ints:
+    """The numbers of the sums whose cuts are most violated for their size."""
+    is_degree_equation = np.arange(len(slacks)) < len(point.visits)
+    in_handle = sums @ is_degree_equation
+    outside_handle = np.count_nonzero(point.visits > ZERO) - in_handle
+    sizes = np.abs(np.minimum(in_handle, outside_handle)) + sums @ set_sizes
+    violations = 1 - sums @ slacks
+    best = np.argsort(-violations / np.sqrt(1 + sizes), kind="stable")
+    set_counts = sums @ (set_sizes > 0)
+    return best[set_counts[best] <= _MOST_SETS][:_MOST_CUTS]
+
+
+def _columns_of(matrix: csr_array, row: int) -> Ints:
+    """Where that row has entries."""
+    columns: Ints = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+    return columns
 
 
 def _candidate_sets(point: Point, present: list[Row], rng: Rng) -> csr_array:
@@ -150,7 +169,8 @@ def _subtours(point: Point, sets: csr_array) -> _Subtours:
 
 
 def _inequalities(point: Point, subtours: _Subtours) -> csr_array:
-    """All that a sum may be made of, each as "at least". The columns are the point's, and then the right side."""
+    """All that a sum may be made of, each as "at least". The columns are the point's, and then the right side.
+    The rows come in this order: degree equations, caps, subtour cuts, and that no variable is negative."""
     vertices = len(point.host)
     nodes = point.nodes
     variables = len(point.values)
@@ -192,7 +212,7 @@ def _cut(point: Point, subtours: _Subtours, summed: Ints) -> Row:
 
     in_set = np.zeros((len(chosen), vertices), bool)
     for number, index in enumerate(chosen.tolist()):
-        in_set[number, subtours.sets.indices[subtours.sets.indptr[index] : subtours.sets.indptr[index + 1]]] = True
+        in_set[number, _columns_of(subtours.sets, index)] = True
     # A host that is in an odd number of sets forms another with its guests. Otherwise the rounding would let the tour
     # meet the cut by a detour through one of them.
     has_guests = np.bincount(point.host, minlength=vertices) > 1
