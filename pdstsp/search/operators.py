@@ -1,4 +1,4 @@
-"""The operators of the genetic algorithm: a new plan, an annealing run, and the evolution of a population.
+"""The operators of the genetic algorithm: a new plan, an annealing run, an evolution, and a better balance.
 
 They call the kernels in short steps, and offer each plan that beats the incumbent. A tour here lists the truck's
 customers without the depot, and everyone else is flown.
@@ -15,12 +15,13 @@ from pdstsp.instance import Instance, Ints
 from pdstsp.search.anneal import Schedule, anneal
 from pdstsp.search.budget import MOVES_PER_STEP, Budget, Steps
 from pdstsp.search.generation import DRONES, TRUCK, add_member, cross_along, new_population, new_work
-from pdstsp.search.route import DEPOT, IMPROVEMENT, TINY, Problem, capped, read_tour
+from pdstsp.search.route import DEPOT, IMPROVEMENT, TINY, Problem, capped, new_route, read_tour
+from pdstsp.search.runners_up import RunnersUp, RunnerUp
 from pdstsp.search.state import PACKING_EFFORT, Progress, new_state
 from pdstsp.search.surrogate import Surrogate, adapted_weight
 from pdstsp.search.tours import priced_split, random_insertion_tour
-from pdstsp.solution import evaluate
-from pdstsp.split.plans import fly_the_rest
+from pdstsp.solution import Plan, evaluate
+from pdstsp.split.plans import fly_the_rest, split
 
 _FIRST_DRONE_WEIGHT = 0.3
 """The surrogate's drone weight at the start of the search. Each operator hands it on to the next."""
@@ -48,12 +49,22 @@ _PATIENCE = 3
 """An evolution ends after this many generations in a row without a change."""
 _ADAPTATION_RATE = 0.05
 """How fast a generation shifts the drone weight."""
+_RUNNERS_UP_SHARE = 0.5
+"""An evolution keeps this many runners-up for each member."""
+_SPLIT_EFFORT = 20_000
+"""The cap on the work of the split that balances a plan."""
 
 
 class Individual(NamedTuple):
     makespan: float
     """The drones may be pooled in this, unless the plan beat the incumbent. It is infinite if it is not known."""
     tour: Ints
+
+
+class Evolution(NamedTuple):
+    best: Individual
+    """The child with the least makespan."""
+    runners_up: list[RunnerUp]
 
 
 class Operators:
@@ -76,7 +87,7 @@ class Operators:
         if self._context.makespan < self._capped_at / _RECAP_FACTOR:
             self._capped_at = self._context.makespan
             self._problem = capped(self._problem, self._capped_at)
-        order = random_insertion_tour(self._problem, self._state.route, _NEW_TOUR_SWEEPS, self._state.rng)
+        order = random_insertion_tour(self._problem, new_route(self._nodes), _NEW_TOUR_SWEEPS, self._state.rng)
         centre = int(rng.random() * self._nodes)
         tilt = _TILT_SCALE * rng.standard_t(_TILT_DEGREES_OF_FREEDOM)
         return priced_split(self._problem, order, centre, tilt, self._drone_weight)[1:]
@@ -106,17 +117,18 @@ class Operators:
         self._drone_weight = progress.drone_weight
         return best
 
-    def evolve(self, tours: Sequence[Ints], makespan_share: float) -> Steps[Individual]:
-        """Cross these plans, generation after generation, until they stop changing. Return the best child seen."""
+    def evolve(self, tours: Sequence[Ints], makespan_share: float) -> Steps[Evolution]:
+        """Cross these plans, generation after generation, until they stop changing."""
         size = len(tours)
         if size == 0:
-            return Individual(math.inf, np.zeros(0, np.int64))
+            return Evolution(Individual(math.inf, np.zeros(0, np.int64)), runners_up=[])
         population = new_population(size, self._nodes)
         for member, tour in enumerate(tours):
             add_member(self._problem, self._state, population, member, _with_depot(tour))
         work = new_work(size, self._nodes)
         best = Individual(math.inf, tours[0])
         progress = Progress(self._drone_weight, math.inf, 0)
+        runners_up = RunnersUp(math.ceil(_RUNNERS_UP_SHARE * size))
         unchanged_generations = 0
         while unchanged_generations < _PATIENCE and self._budget.left() > 0:
             times_before = population.times.copy()
@@ -136,6 +148,16 @@ class Operators:
                 unchanged_generations = 0
             drones_late = np.count_nonzero(population.times[:, DRONES] > population.times[:, TRUCK])
             self._drone_weight = adapted_weight(self._drone_weight, float(drones_late / size), _ADAPTATION_RATE)
+            runners_up.note(population, self._drone_weight)
+        return Evolution(best, runners_up.best(self._drone_weight))
+
+    def balance(self, best: Individual, runners_up: Sequence[RunnerUp] = ()) -> Steps[Individual]:
+        """Split the best plan anew, and each runner-up whose priced time is below the best makespan so far."""
+        for priced_time, tour in [RunnerUp(0.0, best.tour), *runners_up]:
+            if priced_time >= best.makespan or self._budget.left() <= 0:
+                break
+            best = self._split_anew(tour, best.makespan) or best
+            yield False
         return best
 
     def send_elite(self, elite: Individual) -> None:
@@ -154,6 +176,20 @@ class Operators:
             plans.append(context.incumbent)
         return [Individual(evaluate(self._instance, plan), np.array(plan.truck, np.int64)) for plan in plans]
 
+    def _split_anew(self, tour: Ints, cutoff: float) -> Individual | None:
+        """Insert the flown customers into the tour, and return the split of that order if it beats the cutoff."""
+        read_tour(self._problem, self._state.route, _with_depot(tour), len(tour) + 1)
+        order = random_insertion_tour(self._problem, self._state.route, 0, self._state.rng)
+        plan, _ = split(self._instance, order[1:], cutoff, _SPLIT_EFFORT)
+        if plan is None:
+            return None
+        self._offer(plan)
+        return Individual(evaluate(self._instance, plan), np.array(plan.truck, np.int64))
+
+    def _offer(self, plan: Plan) -> None:
+        if self._context.offer(plan):
+            self._seen_incumbent = self._context.makespan
+
     def _random_ring(self, size: int) -> list[Ints]:
         """Put the members in a random ring, and cut it into one part for each step. Each ends where the next begins."""
         order = self._context.rng.permutation(size)
@@ -168,8 +204,7 @@ class Operators:
         tour = self._state.best_tour[1 : progress.best_size].copy()
         if progress.best_makespan < self._context.makespan * IMPROVEMENT:
             plan, _ = fly_the_rest(self._instance, tour.tolist(), effort=PACKING_EFFORT)
-            if self._context.offer(plan):
-                self._seen_incumbent = self._context.makespan
+            self._offer(plan)
         return Individual(progress.best_makespan, tour)
 
 

@@ -116,15 +116,15 @@ class GeneticAlgorithm:
                 # The suggestion may hold what the best plan lacks. The proof needs that now, not at the epoch's end.
                 if self._archive:
                     pair = [member.tour, self._archive[0].tour]
-                    child = yield from self._operators.evolve(pair, _ARCHIVE_MAKESPAN_SHARE)
+                    child = yield from self._evolve(pair, _ARCHIVE_MAKESPAN_SHARE)
                     self._add_to_archive(child)
             tours.append(member.tour)
         return tours
 
     def _find_elite(self, tours: list[Ints]) -> Steps[Individual]:
         """Evolve a population, and anneal its best plan."""
-        evolved = yield from self._operators.evolve(tours, _POPULATION_MAKESPAN_SHARE)
-        annealed = yield from self._operators.anneal(evolved.tour, _ELITE_EFFORT, _COOL)
+        evolved = yield from self._evolve(tours, _POPULATION_MAKESPAN_SHARE)
+        annealed = yield from self._anneal(evolved.tour, _ELITE_EFFORT, _COOL)
         return min(evolved, annealed, key=_makespan)
 
     def _anneal_most_distant(self, tours: list[Ints], elite: Individual) -> Steps[list[Individual]]:
@@ -137,16 +137,26 @@ class GeneticAlgorithm:
         count = int(_DISTANT_SHARE * len(tours))
         plans = []
         for tour in sorted(tours, key=distance, reverse=True)[:count]:
-            annealed = yield from self._operators.anneal(tour, _ELITE_EFFORT, _COOL)
+            annealed = yield from self._anneal(tour, _ELITE_EFFORT, _COOL)
             plans.append(annealed)
         return plans
 
     def _improve_archive(self) -> Steps[None]:
         """Evolve the archive's members as a population, and then anneal the best plan of the archive."""
-        child = yield from self._operators.evolve([elite.tour for elite in self._archive], _ARCHIVE_MAKESPAN_SHARE)
+        child = yield from self._evolve([elite.tour for elite in self._archive], _ARCHIVE_MAKESPAN_SHARE)
         self._add_to_archive(child)
-        annealed = yield from self._operators.anneal(self._archive[0].tour, _ELITE_EFFORT * self._effort, _WARM)
+        annealed = yield from self._anneal(self._archive[0].tour, _ELITE_EFFORT * self._effort, _WARM)
         self._add_to_archive(annealed)
+
+    def _evolve(self, tours: list[Ints], makespan_share: float) -> Steps[Individual]:
+        """Evolve a population, and return the best of its balanced plans."""
+        evolution = yield from self._operators.evolve(tours, makespan_share)
+        return (yield from self._operators.balance(evolution.best, evolution.runners_up))
+
+    def _anneal(self, tour: Ints, effort: float, first_temperature: float) -> Steps[Individual]:
+        """Anneal a plan, and balance the result."""
+        annealed = yield from self._operators.anneal(tour, effort, first_temperature)
+        return (yield from self._operators.balance(annealed))
 
     def _add_to_archive(self, *plans: Individual) -> None:
         """Only the latest plan of each makespan stays, because ties would crowd out all that is different."""

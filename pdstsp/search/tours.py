@@ -6,7 +6,7 @@ from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel, step
 from pdstsp.kernels.rng import Rng, shuffle
 from pdstsp.search.local_search import RELATIVE_TOLERANCE, improve_tour
-from pdstsp.search.route import DEPOT, TINY, Problem, Route, link, read_tour, write_tour
+from pdstsp.search.route import DEPOT, TINY, Problem, Route, link, write_tour
 from pdstsp.search.ruin_recreate import cheapest_place
 from pdstsp.search.surrogate import flight_price
 
@@ -28,16 +28,18 @@ _LONGEST_ARC = 60
 
 @kernel
 def random_insertion_tour(problem: Problem, route: Route, sweeps: int, rng: Rng) -> Ints:
-    """Insert the customers in random order, each at its cheapest place, and improve the tour by at most `sweeps` sweeps
-    of local search. The result has the depot first. `route` is working room."""
+    """Insert the customers that the route lacks in random order, each at its cheapest place, and improve the tour by at
+    most `sweeps` sweeps of local search. A new route lacks them all. The result has the depot first."""
     nodes = len(problem.loads)
-    tour = np.arange(nodes)
-    read_tour(problem, route, tour, 1)  # The route begins with the depot alone.
+    tour = np.empty(nodes, np.int64)
+    route.driven[DEPOT] = True
+    size = write_tour(route, tour)
+    for place in range(nodes):
+        tour[place] = place
     shuffle(rng, tour, nodes)
-    size = 1
     for place in range(nodes):
         customer = int(tour[place])
-        if customer != DEPOT:
+        if not route.driven[customer]:
             full_scan = size < _SHORT_TOUR or _is_far_from_tour(problem, route, customer)
             insertion = cheapest_place(problem, route, customer, DEPOT, full_scan, rng)
             link(problem, route, customer, insertion.previous)
