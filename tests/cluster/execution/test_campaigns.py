@@ -54,12 +54,12 @@ def wait_for_progress(process, out, beyond=0.0):
 
 def test_one_instance_spreads_over_all_workers_and_is_kept_on_s3(start):
     with s3_bucket() as bucket:
-        arguments = ["gen-tsp48-80-2-1-1", "--method=search", "--time-limit=12", "--workers=2", f"--out={bucket}/c"]
+        arguments = ["gen-tsp48-80-2-1-1", "--method=search", "--time-limit=6", "--workers=2", f"--out={bucket}/c"]
         finish(start(*arguments), 0)
         assert "1 finished" in finish(start(*arguments), 0)[1]
         stored = open_campaign(f"{bucket}/c")
         assert len({event["worker"] for event in events(stored, "slice")}) == 2
-        assert [row["seconds"] >= 11.5 for row in rows(stored)] == [True]
+        assert [row["seconds"] >= 5.5 for row in rows(stored)] == [True]
 
 
 def test_a_native_abort_is_retried_and_costs_no_other_run(start, tmp_path):
@@ -90,7 +90,7 @@ def test_a_campaign_outlives_every_way_of_stopping_it(start, tmp_path):
         if code == 130:
             assert shlex.split(errors.partition("To resume: ")[2].splitlines()[0])[2:] == arguments
         used = max(open_campaign(str(out)).events()["seconds"].to_pylist())
-    assert "Stopped for the deadline" in finish(start(*arguments, "--deadline=15s"), 0)[1]
+    assert "Stopped for the deadline" in finish(start(*arguments, "--deadline=10s"), 0)[1]
     go.touch()
     assert "1 to continue" in finish(start(*arguments), 0)[1]
     (row,) = rows(open_campaign(str(out)))
