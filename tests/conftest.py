@@ -2,9 +2,11 @@
 
 import os
 import runpy
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.main
 
 from pdstsp.benchmarks import archives
 
@@ -25,6 +27,16 @@ def pytest_collection_modifyitems(items):
     """Each file goes to the next process that is free. The long ones go first, so that all processes end together."""
     with_slow_tests = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: (item.path.name not in LONGEST_FILES, item.path not in with_slow_tests))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def quick_commands():
+    """Spare this process two things that take much of a short command, and that no test can tell: building the same
+    parser again, and waiting for the disk, which only a loss of power would show."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
 
 
 @pytest.fixture(scope="session")

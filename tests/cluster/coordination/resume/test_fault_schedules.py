@@ -141,7 +141,6 @@ class Story:
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SCHEDULES", "4"))))
 def test_no_schedule_of_faults_costs_a_run_its_findings_or_its_label(tmp_path, monkeypatch, seed):
     monkeypatch.setattr("pdstsp.proof.certificate.certificate", toy_certificate)
-    monkeypatch.setattr(os, "fsync", lambda _: None)
     story = Story(tmp_path, seed)
     rng = story.rng
     try:

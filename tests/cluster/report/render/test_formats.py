@@ -91,9 +91,11 @@ def test_a_campaign_that_has_only_just_begun_has_a_report(tmp_path, capsys, suff
         ("--figures", ".", "profile-files.pdf"),
     ],
 )
-def test_a_full_disk_leaves_no_stub_and_keeps_the_older_file(out, tmp_path, capsys, flag, given, name, older):
+def test_a_full_disk_leaves_no_stub_and_keeps_the_older_file(tmp_path, capsys, flag, given, name, older):
     import matplotlib.font_manager  # noqa: F401  It writes its cache when it is first imported.
 
+    # The names are plain, since a PDF with letters that its font lacks takes seconds to write.
+    out = write_campaign(tmp_path / "out", [row("x"), row("x", "b", makespan=120.0)])
     (folder := tmp_path / "written").mkdir()
     if older == "link":
         (folder / name).symlink_to(tmp_path / "elsewhere")
