@@ -4,16 +4,19 @@ import ast
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
-from numba.core.types import unliteral
+from numba.core.registry import CPUDispatcher
 
-from pdstsp.kernels.disk_cache import KernelCache, folder_for
+from pdstsp.kernels.disk_cache import DiskCache, KernelCache, folder_for
+
+if TYPE_CHECKING:
+    from pdstsp.kernels.parts import Part
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
@@ -25,32 +28,59 @@ _IMPORT = re.compile(rb"^ *((?:import|from \S+ import) (?:\([^)]*\)|.*))", re.MU
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+    return _decorated(function, _nrt=True)
 
 
 def loop(function: _Function) -> _Function:
     """Compile a function that allocates nothing. Counting references to its arrays would cost more than its work."""
-    return _compile(function, _nrt=False)
+    return _decorated(function, _nrt=False)
 
 
 def step(function: _Function) -> _Function:
-    """Like `loop`, for a small function that only other kernels call. It is inlined into them."""
-    return _jit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """Like `loop`, for a small function. It is inlined into the kernels that call it."""
+    return _decorated(function, _nrt=False, forceinline=True)
 
 
-def _jit(function: _Function, **options: Any) -> _Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    if typed := getattr(compiled, "get_call_template", None):
-        # Numba would compile a function again, with all that it calls, for each constant that another passes to it.
-        compiled.get_call_template = lambda given, named: typed(tuple(map(unliteral, given)), named)
-    return cast(_Function, compiled)
+def vectorised(compiled: _Function) -> _Function:
+    """Put this above the decorator of a kernel that Python calls, if its time goes into simple loops along arrays."""
+    cast(Any, compiled).is_vectorised = True
+    return compiled
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    compiled: Any = _jit(function, nogil=True, **options)
-    compiled._cache = KernelCache(function, cache_folder(function.__module__))
-    return cast(_Function, compiled)
+def _decorated(function: _Function, **options: Any) -> _Function:
+    if cast(Any, numba.config).DISABLE_JIT:
+        return function
+    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_Function, Kernel(function, options))
+
+
+class Kernel(CPUDispatcher):
+    """A kernel as Python sees it."""
+
+    is_vectorised = False
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options)
+        self._cache = KernelCache(function, cache_folder(function.__module__))
+        self._compiler.compile = self._link
+
+    @cached_property
+    def part(self) -> "Part":
+        from pdstsp.kernels.parts import Part
+
+        part = Part(self.py_func, self.targetoptions)
+        part._cache = DiskCache(self.py_func, cache_folder(self.py_func.__module__) / "parts")
+        return part
+
+    @property
+    def _numba_type_(self) -> Any:
+        """This is what another kernel gets when it names this one."""
+        return self.part._numba_type_
+
+    def _link(self, argument_types: tuple[Any, ...], return_type: None) -> Any:
+        from pdstsp.kernels.linking import link
+
+        return link(self.part, tuple(argument_types), self.is_vectorised)
 
 
 def cache_folder(module: str) -> Path:

@@ -1,12 +1,11 @@
 """Loading one of our cached kernels without getting ready to compile.
 
-Before Numba loads a function, it imports and registers all that its compiler knows. It then parses the function's LLVM
-bitcode, which serves only to compile callers. Both together take four times as long as loading the machine code, so
-they are put off here: the compiler registers its parts when it starts, and the bitcode is parsed when it is asked for.
+Before Numba loads a function, it imports and registers all that its compiler knows. That takes several times as long as
+loading the machine code, so it is put off here until the compiler starts.
 """
 
 import pickle
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from llvmlite import binding
@@ -38,16 +37,13 @@ def _environment(module: str, constants: list[Any], name: str) -> Environment:
 
 def rebuild(target_context: Any, compiled: tuple[Any, ...]) -> CompileResult:
     """As `CompileResult._rebuild`, which must follow a `refresh` of the context."""
-    library, description, *rest = compiled
-    name, kind, (machine_code, bitcode) = library
+    (name, machine_code), description, *rest = compiled
     if _HASH_SECRET in machine_code:
         target_context.refresh()
     rtsys.initialize(target_context)
-    # Numba would learn from the bitcode that the machine code has this entry point.
+    # Numba would learn from the LLVM code, which is not kept, that the machine code has this entry point.
     target_context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
-    result = CompileResult._rebuild(target_context, (name, kind, (machine_code, _no_bitcode())), description, *rest)
-    result.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))
-    return result
+    return CompileResult._rebuild(target_context, (name, "object", (machine_code, _no_bitcode())), description, *rest)
 
 
 @cache

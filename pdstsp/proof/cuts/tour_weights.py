@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.kernels.compiling import kernel, loop
+from pdstsp.kernels.compiling import kernel, loop, vectorised
 from pdstsp.proof.lp.k_path_rows import Weights
 from pdstsp.proof.lp.rows import Words
 
@@ -114,6 +114,7 @@ def _distances(paths: Floats, anchors: Ints, unit: float) -> tuple[Words, NDArra
     return from_depot, distances
 
 
+@vectorised
 @kernel
 def _ascend(from_depot: Words, distances: Words, best_potentials: Words, tours: int, limit: int) -> _Tree:
     """Improve the potentials, in place. Returns the last tree."""
@@ -173,6 +174,7 @@ def _relaxed_tours(tree: _Tree, potentials: Words, tours: int, at_depot: Words, 
     return bound
 
 
+@vectorised
 @loop
 def _grow(tree: _Tree, distances: Words, potentials: Words) -> None:
     """Prim's method, from the first customer. The inner loop has no branch and stays within 32 bits."""

@@ -15,7 +15,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from pdstsp.instance import Floats, Ints
-from pdstsp.kernels.compiling import loop
+from pdstsp.kernels.compiling import loop, vectorised
 from pdstsp.proof.lp.solved import Solved
 from pdstsp.solvers.lp import AT_UPPER, BASIC, Basis
 
@@ -106,6 +106,7 @@ def _add(target: Singles, factor: np.float32, source: Singles) -> None:
             target[place] += factor * source[place]
 
 
+@vectorised
 @loop
 def substitute(
     entries: Singles, starts: NDArray[np.int32], rows: NDArray[np.int32], values: Floats, direction: int
@@ -124,6 +125,7 @@ def substitute(
                 _add(entries[rows[entry]], np.float32(-values[entry]), entries[column])
 
 
+@vectorised
 @loop
 def combine(entries: Singles, targets: Ints, sources: Ints, factors: Floats) -> None:
     """Add each source line, times its factor, to its target line."""
@@ -142,6 +144,7 @@ def gains(tableau: Tableau, lines: Ints, steps: int, gap: float) -> Floats:
     return found
 
 
+@vectorised
 @loop
 def _try_all(
     start: Tableau, work: Tableau, pivot_columns: Singles, pivot_rows: Singles, lines: Ints, gap: float, found: Floats

@@ -1,0 +1,158 @@
+"""The first stage of compiling: a function becomes a *part*, which is LLVM code that is neither optimised nor runnable.
+
+Numba would optimise every function and make machine code of it, and then do both again inside each of its callers.
+Here that is left to `linking.py`, which does it once for each kernel that Python calls. The functions of Numba's own
+that a kernel uses, such as `np.zeros`, become parts too.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from llvmlite import binding
+from numba.core import compiler, lowering, typed_passes, types, untyped_passes
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import register_pass
+from numba.core.registry import CPUDispatcher, cpu_target
+
+_NEEDLESS_PASSES = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.RewriteSemanticConstants,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    typed_passes.NopythonRewrites,
+)
+"""These serve what no kernel has: `with`, inner functions, comprehensions, tests of types and arithmetic on arrays."""
+_signatures: dict[tuple[Any, tuple[Any, ...]], Any] = {}
+"""What `_resolve_call` has found, by function and types of arguments."""
+
+
+class Part(CPUDispatcher):
+    """A kernel as other kernels see it."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options | {"no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
+
+    def get_call_template(self, given: Any, named: Any) -> Any:
+        """Numba would compile a function again, with all that it calls, for each constant that another passes to it."""
+        return super().get_call_template(tuple(map(types.unliteral, given)), named)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, _making_parts():
+            return super().compile(signature)
+
+
+class TidyLibrary(JITCodeLibrary):
+    """New code gets a few quick passes, which move its variables to registers, and not Numba's whole optimiser."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_refprune_pass()
+        passes.run(module, binding.create_pass_builder(self._codegen._tm, binding.create_pipeline_tuning_options()))
+
+
+class _PartLibrary(TidyLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        if module.name != "cfunc_wrapper":  # Numba gives some of its own functions an entry for C, which none calls.
+            super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def serialize_using_object_code(self) -> Any:
+        return self.serialize_using_bitcode()
+
+
+class _Lower(lowering.Lower):
+    def delvar(self, name: str) -> None:
+        """Deleting a variable only drops its counted references, but Numba writes code even if it has none."""
+        model = self.context.data_model_manager[self.typeof(name)]
+        if self.context.enable_nrt and model.contains_nrt_meminfo():
+            super().delvar(name)
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "pdstsp_lowering"
+    lowering_class = _Lower
+
+
+class _PartCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_Lowering if kind is typed_passes.NativeLowering else kind, description)
+            for kind, description in pipeline.passes
+            if kind not in _NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        """The listing of each variable's type would be formatted for the cache, where nobody reads it."""
+        return super().compile_extra(function)._replace(type_annotation="")
+
+
+@contextmanager
+def _making_parts() -> Iterator[None]:
+    """Within this block, all that Numba compiles becomes a part. The compiler's lock keeps other threads out."""
+    typing = cpu_target.typing_context
+    codegen = cpu_target.target_context.codegen()
+    if codegen._library_class is _PartLibrary:  # This is the call of one part by another.
+        yield
+        return
+    # The first refresh compiles Numba's runtime, which must become machine code.
+    typing.refresh()
+    cpu_target.target_context.refresh()
+    with ExitStack() as changes:
+        changes.enter_context(_overriding(codegen, "_library_class", _PartLibrary))
+        # A part has no memory yet in which the address of its environment could be put.
+        changes.enter_context(_overriding(codegen, "set_env", lambda name, environment: None))
+        changes.enter_context(_overriding(typing, "resolve_function_type", _resolve_call))
+        if gc.isenabled():  # The collector would walk through the compiler's many objects again and again.
+            gc.disable()
+            changes.callback(gc.enable)
+        yield
+
+
+@contextmanager
+def _overriding(thing: Any, name: str, value: Any) -> Iterator[None]:
+    """Hide an attribute of the thing's class for a while."""
+    setattr(thing, name, value)
+    try:
+        yield
+    finally:
+        delattr(thing, name)
+
+
+def _resolve_call(function: Any, given: Any, named: Any) -> Any:
+    """Numba finds the type of each `a + b` anew, and several times over, by trying all that it knows of `+`.
+
+    Only calls for which it writes the code in place are remembered. For any other, resolving the call also chooses the
+    function that will be called, and that depends on the caller's options.
+    """
+    typing = cpu_target.typing_context
+    resolve = partial(type(typing).resolve_function_type, typing, function, given, named)
+    if named or not isinstance(function, types.Function):
+        return resolve()
+    call = (function, tuple(given))
+    if call in _signatures:
+        return _signatures[call]
+    signature = resolve()
+    if signature and function.get_impl_key(signature) is function.typing_key:
+        _signatures[call] = signature
+    return signature
