@@ -204,6 +204,8 @@ class SliceContext(Context):
         """The latest elites from the run's other slices. Whoever takes one removes it."""
         self.elites_out = deque[Plan](maxlen=_ELITES_OUT)
         self.is_proving = False
+        self.is_uncompiled = False
+        """Whether kernels run as plain Python, which they do at most until `finish_preparing`."""
         self._prepare_rest = prepare_rest
         self._last_look_ends = math.inf
         self._steps = set[str]()
@@ -268,6 +270,7 @@ class SliceContext(Context):
             self.note(text)
 
     def finish_preparing(self) -> None:
+        self.is_uncompiled = False
         with self._clock.stopped():
             self._prepare_rest()
 

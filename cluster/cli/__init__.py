@@ -11,7 +11,7 @@ from cluster.workers import collector
 from pdstsp.errors import InputError, PlanError, SolverError, message_of
 from pdstsp.printing import escaped
 
-_COMMANDS = ("run", "solve", "status", "report", "verify", "generate", "doctor")
+_COMMANDS = ("run", "solve", "status", "report", "verify", "generate", "doctor", "compile")
 
 app = typer.Typer(
     help="Solve the Parallel Drone Scheduling TSP, and run experiments on one machine or a Ray cluster.",

@@ -16,7 +16,7 @@ from pdstsp.solving import LocalRun, Task
 
 def run_here(task: Task, engines: Engines, watched: Watched) -> Outcome | None:
     """An error or an interrupt ends the run with what it has found. None if it was interrupted without a plan."""
-    task.method.prepare(task.instance.customers, engines.say, at_first=True)
+    task.method.prepare_run(task.instance, task.time_limit, task.certify, engines.say)
     collector.end_start_up()
     interrupts = Interrupts(task.certify)
     run = LocalRun(task, engines, interrupts.frontier)

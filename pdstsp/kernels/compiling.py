@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numba
 from numba.core.registry import CPUDispatcher
 
+from pdstsp.kernels import uncompiled
 from pdstsp.kernels.disk_cache import DiskCache, KernelCache, folder_for
 
 if TYPE_CHECKING:
@@ -76,6 +77,12 @@ class Kernel(CPUDispatcher):
     def _numba_type_(self) -> Any:
         """This is what another kernel gets when it names this one."""
         return self.part._numba_type_
+
+    def _compile_for_args(self, *arguments: Any, **named: Any) -> Any:
+        """Numba asks this for the function to call when it has no machine code for the arguments' types."""
+        if uncompiled.is_wanted():
+            return uncompiled.stand_in(self)
+        return super()._compile_for_args(*arguments, **named)
 
     def _link(self, argument_types: tuple[Any, ...], return_type: None) -> Any:
         from pdstsp.kernels.linking import link

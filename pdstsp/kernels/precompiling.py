@@ -29,7 +29,7 @@ threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start
 sys.path[:] = sys.argv[3:]
 from importlib import import_module
 from pdstsp.kernels.precompiling import compile_unclaimed
-compile_unclaimed(import_module(sys.argv[1]).GROUPS, sys.argv[2].split())
+compile_unclaimed(import_module(sys.argv[1]).GROUPS, sys.argv[2].split(","))
 """
 
 
@@ -44,18 +44,30 @@ _loaded: set[Group] = set()
 _told_of_no_cache = False
 
 
-def load(groups: Mapping[str, Group], names: Collection[str], say: Callable[[str], None]) -> None:
-    """Make these groups ready in this process. If any must be compiled, `say` is told first."""
-    needed = [name for name in groups if name in names or any(name in groups[other].after for other in names)]
-    missing = [name for name in needed if not _load_cached(groups[name])]
-    if missing:
-        disk_cache.check_writable(cache_folder(__name__))
-        if disk_cache.write_error is None:
-            say(COMPILING)
-            _compile_together(groups, missing)
+def load(
+    groups: Mapping[str, Group], names: Collection[str], say: Callable[[str], None], ahead: Collection[str] = ()
+) -> None:
+    """Make these groups ready in this process. If any must be compiled, `say` is told first. Where several cores can
+    share the work, the groups `ahead` are then compiled too, which spares the user a second wait."""
+    missing = load_cached(groups, names)
+    if missing and can_keep():
+        say(COMPILING)
+        _compile_together(groups, load_cached(groups, {*names, *ahead}) if _cores() > 1 else missing)
     _tell_of_no_cache(say)
     for name in missing:  # without a cache, no other process can do any of this one's work
         _call(groups[name])
+
+
+def load_cached(groups: Mapping[str, Group], names: Collection[str]) -> list[str]:
+    """Load those of the groups that are on disk, and return the others."""
+    needed = [name for name in groups if name in names or any(name in groups[other].after for other in names)]
+    return [name for name in needed if not _try_loading(groups[name])]
+
+
+def can_keep() -> bool:
+    """Whether compiled code can be written to disk. If not, `disk_cache.write_error` says why."""
+    disk_cache.check_writable(cache_folder(__name__))
+    return disk_cache.write_error is None
 
 
 def _tell_of_no_cache(say: Callable[[str], None]) -> None:
@@ -119,7 +131,7 @@ class _NoCompiling(event.Listener):
         pass
 
 
-def _load_cached(group: Group) -> bool:
+def _try_loading(group: Group) -> bool:
     if group not in _loaded:
         with suppress(_NotCached), event.install_listener("numba:compile", _NoCompiling()):
             _call(group)
@@ -151,7 +163,7 @@ def _try_lock(descriptor: int) -> bool:
 def _helper(module: str, names: list[str]) -> Iterator[None]:
     """A process that compiles too. It looks for modules where this one does, but not in the working folder."""
     folders = [folder for folder in sys.path if os.path.realpath(folder) != os.getcwd()]
-    command = [sys.executable, "-I", "-c", _HELPER, module, " ".join(names), *folders, str(Path(__file__).parents[2])]
+    command = [sys.executable, "-I", "-c", _HELPER, module, ",".join(names), *folders, str(Path(__file__).parents[2])]
     silent = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=silent, stderr=silent) as process:
         try:

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 from pdstsp.terms import Feature
 
+_MOST_CUSTOMERS_TO_SPLIT_UNCOMPILED = 14
+"""With more, one split may take seconds in plain Python."""
+
 
 class Occasion(NamedTuple):
     """What a method is being prepared for."""
@@ -20,6 +23,10 @@ class Occasion(NamedTuple):
 
 def _context_kernels(occasion: Occasion) -> set[str]:
     return {"split"}
+
+
+def _never(occasion: Occasion) -> bool:
+    return False
 
 
 class InPaper(NamedTuple):
@@ -49,6 +56,8 @@ class Traits(NamedTuple):
     nothing of it, and their bounds would be taken for true."""
     kernels: Callable[[Occasion], set[str]] = _context_kernels
     """The groups of `warm_up.GROUPS` that it calls, which are compiled while its clock stands still."""
+    may_run_uncompiled: Callable[[Occasion], bool] = _never
+    """Whether plain Python usually ends the run, with the same result, sooner than its kernels are compiled."""
     may_have_options: bool = True
     """If not, a campaign can be planned without importing its function, and so without the solvers' libraries."""
     spreads: bool = False
@@ -79,12 +88,16 @@ def _proof_kernels(occasion: Occasion) -> set[str]:
 
 
 def _hybrid_kernels(occasion: Occasion) -> set[str]:
-    from pdstsp.proof.bounds.subsets import MOST_CUSTOMERS
-
-    if occasion.fleet or occasion.customers > MOST_CUSTOMERS:
+    if not _begins_with_dynamic_programme(occasion):
         return _proof_kernels(occasion)
-    dynamic_programme = {"packing", "split", "tours", "subsets"}
-    return dynamic_programme if occasion.at_first else dynamic_programme | _proof_kernels(occasion)
+    first = {"packing", "tours"} if occasion.fleet else {"packing", "tours", "split", "subsets"}
+    return first if occasion.at_first else first | _proof_kernels(occasion)
+
+
+def _begins_with_dynamic_programme(occasion: Occasion) -> bool:
+    from pdstsp.proof.bounds import partitions, subsets
+
+    return occasion.customers <= (partitions if occasion.fleet else subsets).MOST_CUSTOMERS
 
 
 def _pds_kernels(occasion: Occasion) -> set[str]:
@@ -93,6 +106,10 @@ def _pds_kernels(occasion: Occasion) -> set[str]:
 
 def _fast_kernels(occasion: Occasion) -> set[str]:
     return {"split"} if occasion.options.get("split") == "compiled" else {"packing", "subtours", "solvers"}
+
+
+def _is_one_small_split(occasion: Occasion) -> bool:
+    return occasion.options.get("split") == "compiled" and occasion.customers <= _MOST_CUSTOMERS_TO_SPLIT_UNCOMPILED
 
 
 def _rrls_kernels(occasion: Occasion) -> set[str]:
@@ -108,11 +125,22 @@ _PROVER = Traits(may_have_options=False, spreads=True, has_tree=True)
 """Our own methods that prove."""
 
 BUILT_IN = {
-    "hybrid": _PROVER._replace(function="hybrid:hybrid", kernels=_hybrid_kernels, lead_share=0.5),
+    "hybrid": _PROVER._replace(
+        function="hybrid:hybrid",
+        kernels=_hybrid_kernels,
+        may_run_uncompiled=_begins_with_dynamic_programme,
+        lead_share=0.5,
+    ),
     "search": Traits("search:search", kernels=_search_kernels, spreads=True, may_bound=False),
     "exact": _PROVER._replace(function="exact:exact", kernels=_proof_kernels, only_proves=True),
     "pds": _PAPER._replace(function="pds:pds", kernels=_pds_kernels, may_bound=True, in_paper=InPaper()),
-    "fast": _PAPER._replace(function="fast:fast", kernels=_fast_kernels, one_pass=True, in_paper=_FAST),
+    "fast": _PAPER._replace(
+        function="fast:fast",
+        kernels=_fast_kernels,
+        may_run_uncompiled=_is_one_small_split,
+        one_pass=True,
+        in_paper=_FAST,
+    ),
     "fast-2": _PAPER._replace(function="fast:fast_2", one_pass=True, in_paper=_DESCENT),
     "fast-3": _PAPER._replace(function="fast:fast_3", one_pass=True, in_paper=_DESCENT),
     "rrls": _PAPER._replace(function="rrls:rrls", kernels=_rrls_kernels, spreads=True, in_paper=_RRLS),

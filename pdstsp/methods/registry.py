@@ -10,6 +10,7 @@ from typing import Any
 from pdstsp.context import SliceContext
 from pdstsp.errors import InputError, SolverError, unknown
 from pdstsp.instance import Instance
+from pdstsp.kernels import uncompiled
 from pdstsp.methods.built_in import BUILT_IN, Occasion, Traits
 from pdstsp.methods.faults import described
 from pdstsp.methods.options import checked_options
@@ -23,6 +24,8 @@ from pdstsp.terms import Feature
 
 NAMES = BUILT_IN.keys()
 START_UNUSED = "The method cannot use a starting plan, so the result is the better of that plan and its own."
+_LEAST_UNCOMPILED_LIMIT = 0.5
+"""With a time limit of fewer seconds, plain Python's slowness could change the result."""
 
 
 @dataclass(frozen=True)
@@ -96,18 +99,38 @@ class Method:
         if not isinstance(self.source, Program):
             warm_up(self.traits.kernels(Occasion(self.options, customers, fleet, at_first)), say)
 
-    def start(self, instance: Instance, engines: Engines, **settings: Any) -> SliceContext:
+    def prepare_run(self, instance: Instance, time_limit: float, certify: bool, say: Callable[[str], None]) -> bool:
+        """Prepare what a run needs at first, unless plain Python would end it sooner than that is compiled.
+        Return whether the run is to begin uncompiled."""
+        from pdstsp.methods.warm_up import is_compiled
+
+        fleet = instance.trucks > 1
+        occasion = Occasion(self.options, instance.customers, fleet, at_first=not certify)
+        has_time = time_limit >= _LEAST_UNCOMPILED_LIMIT and uncompiled.still_pays()
+        if has_time and self.traits.may_run_uncompiled(occasion) and not is_compiled(self.traits.kernels(occasion)):
+            with self._loaded():
+                return True
+        self.prepare(instance.customers, say, at_first=True, fleet=fleet)
+        return False
+
+    def start(
+        self, instance: Instance, engines: Engines, *, time_limit: float, certify: bool = False, **settings: Any
+    ) -> SliceContext:
         """Prepare for this instance, and start the clock. The settings are those of `SliceContext`."""
         self.check(instance)
-        prepare = partial(self.prepare, instance.customers, engines.say, fleet=instance.trucks > 1)
-        prepare(at_first=True)
-        return SliceContext(instance, engines, prepare_rest=prepare, **settings)
+        is_uncompiled = self.prepare_run(instance, time_limit, certify, engines.say)
+        prepare_rest = partial(self.prepare, instance.customers, engines.say, fleet=instance.trucks > 1)
+        context = SliceContext(
+            instance, engines, time_limit=time_limit, certify=certify, prepare_rest=prepare_rest, **settings
+        )
+        context.is_uncompiled = is_uncompiled
+        return context
 
     def run(self, instance: Instance, context: SliceContext) -> None:
         """Run to the end. Afterwards the context has an incumbent."""
         if context.warm and not self.uses_start:
             context.note(START_UNUSED)
-        with self._loaded() as function:
+        with self._loaded() as function, uncompiled.as_long_as(lambda: context.is_uncompiled):
             returned = function(instance, context, **self.options)
         if returned is not None:
             context.offer(returned)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdstsp.context import SliceContext
 from pdstsp.instance import Instance
-from pdstsp.kernels.precompiling import Group, load
+from pdstsp.kernels import disk_cache
+from pdstsp.kernels.precompiling import Group, can_keep, load, load_cached
 from pdstsp.neighbours import nearest
 from pdstsp.proof.bounds.subsets import best_subset
 from pdstsp.search.insertion import cheapest_insertion
@@ -26,7 +28,23 @@ if TYPE_CHECKING:
 def warm_up(groups: Collection[str], say: Callable[[str], None]) -> None:
     """Make these groups of kernels ready. Each method declares which it needs, in `built_in`."""
     import_module("numpy.ma")
-    load(GROUPS, groups, say)
+    # The search and its proof are most of all the compiling, so whoever waits for them gets the rest too.
+    load(GROUPS, groups, say, ahead=_KERNELS if "annealing" in groups else ())
+
+
+def is_compiled(groups: Collection[str]) -> bool:
+    return not load_cached(GROUPS, groups)
+
+
+def compile_all(say: Callable[[str], None]) -> Path:
+    """Return the folder that then holds all the kernels. Raises OSError if they cannot be kept."""
+    if not is_compiled(_KERNELS):
+        if can_keep():
+            load(GROUPS, _KERNELS, say)
+        if error := disk_cache.write_error:
+            advice = "Set NUMBA_CACHE_DIR to a folder that can be written."
+            raise OSError(f"compiled code cannot be kept in {disk_cache.root()} ({error.strerror}). {advice}")
+    return disk_cache.root()
 
 
 @cache
@@ -69,9 +87,10 @@ def _insertion() -> None:
 
 def _tours() -> None:
     from pdstsp.search.route import new_route
-    from pdstsp.search.tours import random_insertion_tour
+    from pdstsp.search.tours import priced_split, random_insertion_tour
 
-    random_insertion_tour(_problem(), new_route(7), 1, np.zeros(1, np.uint64))
+    order = random_insertion_tour(_problem(), new_route(7), 1, np.zeros(1, np.uint64))
+    priced_split(_problem(), order, 0, 0.0, 0.5)
 
 
 def _annealing() -> None:
@@ -168,22 +187,22 @@ def _solvers() -> None:
             import_module(f"pdstsp.solvers.{backend}")
 
 
-GROUPS = {
+_KERNELS = {
     "packing": Group(_packing),
     "tours": Group(_tours),
     "annealing": Group(_annealing, after=("packing", "tours")),
-    "fleet": Group(_fleet, after=("packing", "tours")),
-    "split": Group(_split, after=("packing",)),
     "subtours": Group(_subtours),
+    "fleet": Group(_fleet, after=("packing", "tours")),
+    "crossover": Group(_crossover, after=("packing", "tours")),
     "combs": Group(_combs, after=("subtours",)),
     "fleet cuts": Group(_fleet_cuts, after=("subtours",)),
+    "split": Group(_split, after=("packing",)),
+    "insertions": Group(_insertions, after=("packing",)),
+    "rows": Group(_rows, after=("subtours",)),
     "subsets": Group(_subsets, after=("packing",)),
     "lookahead": Group(_lookahead),
-    "rows": Group(_rows, after=("subtours",)),
-    "crossover": Group(_crossover, after=("packing", "tours")),
-    "insertions": Group(_insertions, after=("packing",)),
     "insertion": Group(_insertion),
-    "highs": Group(_highs),
-    "solvers": Group(_solvers),
 }
 """In the order in which processes take them up: first what others wait for, then the slowest."""
+GROUPS = _KERNELS | {"highs": Group(_highs), "solvers": Group(_solvers)}
+"""The last two only import what would otherwise be imported on a run's time."""

@@ -27,7 +27,7 @@ MOST_CUSTOMERS = 22
 """The programme has a table with an entry for every set, so it is tried only up to this many customers."""
 PACKING_EFFORT = 2_000_000
 """The steps that one packing may take."""
-_PACKING_STEPS_PER_SET = 100
+PACKING_STEPS_PER_SET = 100
 """All the packings together may take this many steps for each set that there is room for."""
 _MOST_LANDMARKS = 12
 """The ways home are tabled for every set of landmarks, so these must be few."""
@@ -67,7 +67,7 @@ def best_subset(times: Floats, flights: Floats, drones: int, cutoff: float, most
 
     best_row = -1
     all_settled = True
-    packing_left = _PACKING_STEPS_PER_SET * most_sets
+    packing_left = PACKING_STEPS_PER_SET * most_sets
     onward = np.empty(nodes)
     row = 0
     while row < rows and rows + nodes <= most_sets and packing_left > 0:
@@ -75,7 +75,8 @@ def best_subset(times: Floats, flights: Floats, drones: int, cutoff: float, most
         limit = cutoff * (1 - PRECISION)
         # Go home from this set, and fly the others.
         if (sets[row] & forced) == forced and onward[0] < limit:
-            makespan, settled, steps = _with_drones(flights, drones, sets[row], onward[0], limit)
+            effort = min(PACKING_EFFORT, packing_left)
+            makespan, settled, steps = _with_drones(flights, drones, sets[row], onward[0], limit, effort)
             all_settled = all_settled and settled
             packing_left -= steps
             if makespan < limit:
@@ -114,7 +115,9 @@ def _step_onward(times: Floats, lengths: Floats, onward: Floats) -> None:
 
 
 @kernel
-def _with_drones(flights: Floats, drones: int, driven: int, truck: float, cutoff: float) -> tuple[float, bool, int]:
+def _with_drones(
+    flights: Floats, drones: int, driven: int, truck: float, cutoff: float, effort: int
+) -> tuple[float, bool, int]:
     """The makespan when those outside the set are flown, whether their packing is settled, and its steps."""
     jobs = np.empty(len(flights))
     count = 0
@@ -126,7 +129,7 @@ def _with_drones(flights: Floats, drones: int, driven: int, truck: float, cutoff
             total += flights[customer]
     if count > 0 and total >= drones * cutoff:
         return np.inf, True, 0
-    packing = pack(jobs[:count], drones, truck, cutoff, PACKING_EFFORT)
+    packing = pack(jobs[:count], drones, truck, cutoff, effort)
     return max(truck, packing.makespan), packing.settled, packing.steps
 
 
