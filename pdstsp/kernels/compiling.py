@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pdstsp.kernels.parts import Part
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Dispatcher: Any = CPUDispatcher  # Its stubs lack what is overridden here.
 _ROOT = Path(__file__).parents[2]
 _ANNOTATIONS = {"pdstsp.instance.Floats", "pdstsp.instance.Ints"}
 """Type aliases, which never reach compiled code."""
@@ -55,7 +56,7 @@ def _decorated(function: _Function, **options: Any) -> _Function:
     return cast(_Function, Kernel(function, options))
 
 
-class Kernel(CPUDispatcher):
+class Kernel(_Dispatcher):
     """A kernel as Python sees it."""
 
     is_vectorised = False

@@ -3,7 +3,6 @@
 from typing import Any
 
 from llvmlite import binding
-from numba.core import compiler
 
 from pdstsp.kernels.parts import Part, TidyLibrary
 
@@ -30,7 +29,8 @@ class _KernelLibrary(TidyLibrary):
         return self.name, self._get_compiled_object()
 
 
-def link(part: Part, argument_types: tuple[Any, ...], vectorised: bool) -> compiler.CompileResult:
+def link(part: Part, argument_types: tuple[Any, ...], vectorised: bool) -> Any:
+    """Return Numba's result of a compilation, with an entry for Python that releases its global lock."""
     part.compile(argument_types)
     compiled = part.overloads[argument_types]
     context = part.targetctx.subtarget(enable_nrt=part.targetoptions["_nrt"])

@@ -6,18 +6,20 @@ that a kernel uses, such as `np.zeros`, become parts too.
 """
 
 import gc
+import operator
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 from llvmlite import binding
-from numba.core import compiler, lowering, typed_passes, types, untyped_passes
+from numba.core import cgutils, compiler, lowering, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
 
+_Dispatcher: Any = CPUDispatcher  # Its stubs lack what is overridden here.
 _NEEDLESS_PASSES = (
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
@@ -32,7 +34,7 @@ _signatures: dict[tuple[Any, tuple[Any, ...]], Any] = {}
 """What `_resolve_call` has found, by function and types of arguments."""
 
 
-class Part(CPUDispatcher):
+class Part(_Dispatcher):
     """A kernel as other kernels see it."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
@@ -84,6 +86,10 @@ class _Lower(lowering.Lower):
         if self.context.enable_nrt and model.contains_nrt_meminfo():
             super().delvar(name)
 
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        """Numba would also ask LLVM for each variable's size, which only a debugger needs."""
+        return cgutils.alloca_once(self.builder, lltype, name=name)
+
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
@@ -123,6 +129,7 @@ def _making_parts() -> Iterator[None]:
         # A part has no memory yet in which the address of its environment could be put.
         changes.enter_context(_overriding(codegen, "set_env", lambda name, environment: None))
         changes.enter_context(_overriding(typing, "resolve_function_type", _resolve_call))
+        changes.enter_context(_overriding(typing, "resolve_setitem", _resolve_assignment))
         if gc.isenabled():  # The collector would walk through the compiler's many objects again and again.
             gc.disable()
             changes.callback(gc.enable)
@@ -156,3 +163,8 @@ def _resolve_call(function: Any, given: Any, named: Any) -> Any:
     if signature and function.get_impl_key(signature) is function.typing_key:
         _signatures[call] = signature
     return signature
+
+
+def _resolve_assignment(target: Any, index: Any, value: Any) -> Any:
+    assign = cpu_target.typing_context.resolve_value_type(operator.setitem)
+    return _resolve_call(assign, (target, index, value), {})

@@ -24,7 +24,8 @@ COMPILING = "Compiling for this machine, which can take half a minute. The resul
 _LONGEST_WAIT = 300.0
 """A process that holds a group for longer may have been suspended."""
 _HELPER = """
-import os, sys, threading
+import gc, os, sys, threading
+gc.set_threshold(300_000)
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()  # the pipe closes with the parent
 sys.path[:] = sys.argv[3:]
 from importlib import import_module

@@ -22,6 +22,7 @@ from .measuring import COMMAND, show
 RELEASE = "a4b4361"
 """The targets are ratios to this commit."""
 HERE = Path(__file__).resolve().parents[2]
+SHEET = [HERE / "datasets/examples/deliveries.csv", "--drones", "2"]
 BENCHMARK = ["att48-80-2-1-1"]
 FLEET = [*BENCHMARK, "--trucks", "2"]
 
@@ -30,7 +31,7 @@ def first_solve(out, release=None):
     """Small sheets, each solved with an empty cache of kernels."""
     other = _other_checkout(out, release)
     sheets = {
-        "deliveries.csv": [HERE / "datasets/examples/deliveries.csv", "--drones", "2"],
+        "deliveries.csv": SHEET,
         "8 customers": [_sheet(out, 8), "--drones", "2"],
         "8 customers, 2 trucks": [_sheet(out, 8), "--drones", "2", "--trucks", "2"],
     }
@@ -39,10 +40,9 @@ def first_solve(out, release=None):
 
 
 def compiling(out, release=None):
-    """Three solves that begin with an empty cache, and between them need every kernel of the default method."""
+    """A newcomer's first three solves, after which all the default method's kernels are compiled."""
     other = _other_checkout(out, release)
-    solves = [[_sheet(out, 20), "--drones", "2"], BENCHMARK, FLEET]
-    _compare("all the compiling", partial(_solve_cold, solves), other, rounds=2, most=0.5)
+    _compare("all the compiling", partial(_solve_cold, [SHEET, BENCHMARK, FLEET]), other, rounds=2, most=0.5)
 
 
 def compiled(out, release=None):
