@@ -48,7 +48,8 @@ setup_commands:
   - ~/venv/bin/pip install --quiet --force-reinstall --no-deps ~/dist/pdstsp_cluster-*.whl # a new build, same version
 head_setup_commands:
   - ~/venv/bin/pip install --quiet boto3
-worker_setup_commands: []
+worker_setup_commands:
+  - ~/venv/bin/pdstsp-cluster compile # the head solves nothing
 
 # The dashboard listens on the head's loopback only; `ray dashboard ray_cluster.yaml` reaches it through SSH.
 # `ray up` would choose version 2 of the autoscaler, which does not pass on why the cloud refused a machine.

@@ -16,7 +16,7 @@ from benchmarks.measuring import missed
 from benchmarks.scale.long_tree import long_tree
 from benchmarks.scale.night import night
 
-from pdstsp.methods import registry
+from pdstsp.methods.warm_up import compile_all
 
 STEPS = {
     step.__name__.replace("_", "-"): step
@@ -40,8 +40,7 @@ def main():
     if unknown := set(given.steps) - set(STEPS):
         parser.error(f"unknown step {min(unknown)!r}")
     given.out.mkdir(parents=True, exist_ok=True)
-    for method in registry.NAMES:
-        registry.resolve(method).prepare(fleet=True)
+    compile_all(say=print)
     for name in given.steps or STEPS:
         step = STEPS[name]
         if step in against_release.STEPS:

@@ -54,6 +54,10 @@ def test_every_node_gets_this_build_and_the_pinned_ray(config, node):
     assert "ray-wheels" not in commands
 
 
+def test_a_worker_node_compiles_once_it_has_this_build_and_before_it_joins(config):
+    assert config["worker_setup_commands"][-1] == "~/venv/bin/pdstsp-cluster compile"
+
+
 def test_authentication_is_on_and_the_dashboard_is_private(config):
     assert config["auth_mode"] == "token"
     assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]

@@ -56,8 +56,9 @@ def is_loaded_from_disk(argument=21):
 )
 def test_a_damaged_file_is_compiled_and_written_again(cache, damage):
     assert not is_loaded_from_disk()
-    (file,) = cache.rglob("*.kernel")
-    file.write_bytes(damage(file.read_bytes()))
+    machine_code, part = cache.rglob("*.kernel")
+    for file in (machine_code, part):
+        file.write_bytes(damage(file.read_bytes()))
     assert not is_loaded_from_disk()
     assert is_loaded_from_disk()
 
@@ -65,7 +66,7 @@ def test_a_damaged_file_is_compiled_and_written_again(cache, damage):
 def test_one_signatures_code_never_serves_another(cache):
     assert not is_loaded_from_disk(21)
     assert not is_loaded_from_disk(0.25)
-    first, second = cache.rglob("*.kernel")
+    first, second = cache.glob("*/*/*.kernel")
     first.write_bytes(second.read_bytes())
     assert sorted([is_loaded_from_disk(21), is_loaded_from_disk(0.25)]) == [False, True]
 

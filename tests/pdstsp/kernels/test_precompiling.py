@@ -38,7 +38,7 @@ import sys, table
 from pdstsp.kernels import precompiling
 precompiling._cores = lambda: 2
 sys.path.insert(0, "")
-precompiling.load(table.GROUPS, ["a", "c"], print)
+precompiling.load(table.GROUPS, ["a"], print, ahead=["c"])
 """
 
 
@@ -104,7 +104,7 @@ def test_what_was_put_off_is_compiled_with_the_clock_stopped(monkeypatch):
     instance, asked = scattered(8), []
     registry.resolve("hybrid").prepare()
     monkeypatch.setattr("pdstsp.proof.bounds.subsets.best_subset", lambda *_: (False, False, None))
-    monkeypatch.setattr(warm_up, "load", lambda groups, names, say: (asked.append(names), time.sleep(1)))
+    monkeypatch.setattr(warm_up, "load", lambda groups, names, say, ahead: (asked.append(names), time.sleep(1)))
     assert pdstsp.solve(instance, time_limit=0.9, backend="scip").seconds < 1
     assert ["annealing" in names for names in asked] == [False, True]
 
@@ -114,8 +114,8 @@ def test_a_kernel_is_not_compiled_again_for_a_constant():
 
     registry.resolve("fast").prepare()
     (known,) = pack.signatures
-    pack.get_call_template((*known[:-1], types.literal(7)), {})
-    assert pack.signatures == [known]
+    pack.part.get_call_template((*known[:-1], types.literal(7)), {})
+    assert pack.part.signatures == [known]
 
 
 @pytest.mark.slow
