@@ -48,7 +48,8 @@ def start(tmp_path):
     (work := tmp_path / "work").mkdir()
     for shadow in ("pdstsp", "numba", "threading"):
         (work / f"{shadow}.py").write_text("raise SystemExit")
-    settings = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    path = os.pathsep.join([str(tmp_path), os.environ["PYTHONPATH"]])
+    settings = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     started = []
 
     def start():
