@@ -60,6 +60,7 @@ class Kernel(_Dispatcher):
     """A kernel as Python sees it."""
 
     is_vectorised = False
+    is_shared = False
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, targetoptions=options)
@@ -70,7 +71,7 @@ class Kernel(_Dispatcher):
     def part(self) -> "Part":
         from pdstsp.kernels.parts import Part
 
-        part = Part(self.py_func, self.targetoptions)
+        part = Part(self.py_func, self.targetoptions, self.is_shared)
         part._cache = DiskCache(self.py_func, cache_folder(self.py_func.__module__) / "parts")
         return part
 

@@ -10,7 +10,7 @@ import operator
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import binding
 from numba.core import cgutils, compiler, lowering, typed_passes, types, untyped_passes
@@ -18,6 +18,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.targetconfig import ConfigStack
 
 _Dispatcher: Any = CPUDispatcher  # Its stubs lack what is overridden here.
 _NEEDLESS_PASSES = (
@@ -30,15 +31,21 @@ _NEEDLESS_PASSES = (
     typed_passes.NopythonRewrites,
 )
 """These serve what no kernel has: `with`, inner functions, comprehensions, tests of types and arithmetic on arrays."""
-_signatures: dict[tuple[Any, tuple[Any, ...]], Any] = {}
-"""What `_resolve_call` has found, by function and types of arguments."""
+_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+"""The signature and the implementation of each call that `_resolve_call` has met."""
 
 
 class Part(_Dispatcher):
     """A kernel as other kernels see it."""
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, targetoptions=options | {"no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
+    def __init__(self, function: Any, options: dict[str, Any], is_shared: bool) -> None:
+        pipeline = _SharedPartCompiler if is_shared else _PartCompiler
+        super().__init__(function, targetoptions=options | {"no_cpython_wrapper": True}, pipeline_class=pipeline)
+        self._is_shared = is_shared
+
+    def add_overload(self, compiled: Any) -> None:
+        compiled.library.is_shared = self._is_shared
+        super().add_overload(compiled)
 
     def get_call_template(self, given: Any, named: Any) -> Any:
         """Numba would compile a function again, with all that it calls, for each constant that another passes to it."""
@@ -64,6 +71,15 @@ class TidyLibrary(JITCodeLibrary):
 
 
 class _PartLibrary(TidyLibrary):
+    is_shared = False
+
+    def _get_module_for_linking(self) -> Any:
+        """The callers of a shared kernel get none of its code, and are left with its name alone."""
+        return binding.parse_assembly("") if self.is_shared else self.own_module()
+
+    def own_module(self) -> Any:
+        return super()._get_module_for_linking()
+
     def add_ir_module(self, module: Any) -> None:
         if module.name != "cfunc_wrapper":  # Numba gives some of its own functions an entry for C, which none calls.
             super().add_ir_module(module)
@@ -113,6 +129,13 @@ class _PartCompiler(compiler.CompilerBase):
         return super().compile_extra(function)._replace(type_annotation="")
 
 
+class _SharedPartCompiler(_PartCompiler):
+    def define_pipelines(self) -> list[Any]:
+        """Its name must be the same in every process, so it gets no serial number."""
+        self.state.func_id.unique_id = 0
+        return super().define_pipelines()
+
+
 @contextmanager
 def _making_parts() -> Iterator[None]:
     """Within this block, all that Numba compiles becomes a part. The compiler's lock keeps other threads out."""
@@ -147,21 +170,19 @@ def _overriding(thing: Any, name: str, value: Any) -> Iterator[None]:
 
 
 def _resolve_call(function: Any, given: Any, named: Any) -> Any:
-    """Numba finds the type of each `a + b` anew, and several times over, by trying all that it knows of `+`.
-
-    Only calls for which it writes the code in place are remembered. For any other, resolving the call also chooses the
-    function that will be called, and that depends on the caller's options.
-    """
+    """Numba finds the type of each `a + b` anew, and several times over, by trying all that it knows of `+`."""
     typing = cpu_target.typing_context
     resolve = partial(type(typing).resolve_function_type, typing, function, given, named)
     if named or not isinstance(function, types.Function):
         return resolve()
-    call = (function, tuple(given))
-    if call in _signatures:
-        return _signatures[call]
-    signature = resolve()
-    if signature and function.get_impl_key(signature) is function.typing_key:
-        _signatures[call] = signature
+    options = ConfigStack().top()
+    call = (function, tuple(given), options.nrt, options.forceinline)
+    if call not in _resolved:
+        signature = resolve()
+        _resolved[call] = signature, function.get_impl_key(signature)
+    signature, implementation = _resolved[call]
+    # Resolving a call also notes which code will carry it out.
+    cast(Any, function)._impl_keys[signature.args] = implementation
     return signature
 
 

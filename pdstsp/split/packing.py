@@ -10,6 +10,7 @@ import numpy as np
 
 from pdstsp.instance import Floats, Ints
 from pdstsp.kernels.compiling import kernel
+from pdstsp.kernels.sharing import shared
 from pdstsp.split.balancing import balance_pairs, drone_times
 from pdstsp.split.bin_completion import fit_jobs
 
@@ -31,6 +32,7 @@ class Packing(NamedTuple):
     """Roughly the work that it took, in the units of `effort`."""
 
 
+@shared("float64[::1], int64, float64, float64, int64")
 @kernel
 def pack(flights: Floats, drones: int, target: float, cutoff: float, effort: int) -> Packing:
     """Minimise the makespan, but stop at `target` and ignore packings from `cutoff` up. `effort` caps the steps of each
