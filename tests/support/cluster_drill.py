@@ -3,6 +3,7 @@
 It leaves the campaign and what the commands printed in KEEP_FOLDER, for tests/cluster/workers/test_many_nodes.py.
 """
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -36,6 +37,8 @@ def refusal(host: Host, *prefix: str) -> str:
 
 def main(keep: Path) -> None:
     cluster = Cluster(enter_sealed_network())
+    # The sealed network has dropped Ray's settings. Without this one, other tests would starve the workers.
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  Ray spells it so.
     out = cluster.files / "out"
     head = cluster.start_head(dashboard=True)
     killed, cut_off = cluster.add_node(), cluster.add_node()
