@@ -110,32 +110,6 @@ class AskedForWork(Exception):
         raise self
 
 
-def estimate_nodes(instance, plan, width, seconds):
-    """A rough size of the proof's tree, from a random sample of `width` nodes on each level. Each sampled node stands
-    for its share of its level. Returns infinity if the sample takes more than this processor time."""
-    exchange = OneSubtree()
-    prover = Prover(instance, slice_of(instance, plan, _NO_LIMIT, exchange, lead=True))
-    rng = random.Random(1)
-    until = time.process_time() + seconds
-    level = [Frontier().open[ROOT]]
-    shared = None
-    weight = 1.0
-    nodes = 0.0
-    while level:
-        nodes += weight * len(level)
-        sample = rng.sample(level, min(width, len(level)))
-        weight *= len(level) / len(sample)
-        level = []
-        for subproblem in sample:
-            if time.process_time() > until:
-                return math.inf
-            exchange.grant = Grant((subproblem,), 0.0, shared)
-            if prover.work():
-                shared = exchange.expansion.shared
-                level += exchange.expansion.children
-    return nodes
-
-
 def record(instance, plan, seconds):
     """The tree of a whole proof, or None if that takes more than this processor time."""
     recording = Recording()

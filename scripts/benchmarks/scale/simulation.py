@@ -22,17 +22,13 @@ from cluster.store import open_campaign
 from pdstsp.formats import to_json
 
 from ..measuring import show
-from .recording import estimate_nodes, measure_costs, record
+from .recording import measure_costs, record
 from .stand_in import run_on_pool
 from .virtual_workers import VirtualPool
 
-LATTICES = ((9, 9, 6), (7, 11, 7), (9, 9, 10), (9, 11, 10), (11, 11, 8), (11, 11, 10), (11, 13, 8), (13, 13, 10))
-"""The arguments of `lattice`. The first whose tree is of the right size is replayed."""
+LATTICES = ((7, 11, 7), (9, 9, 6))
+"""The arguments of `lattice`. A tree's size varies wildly, so they are tried in turn until one is large enough."""
 LEAST_NODES = 20_000
-MOST_EXPECTED_NODES = 100_000
-"""A tree's size varies wildly with its instance, so it is recorded only if a sample puts it between these two."""
-SAMPLE_WIDTH = 48
-SAMPLE_SECONDS = 30
 SEARCH_SECONDS = 3
 RECORD_SECONDS = 1500
 """A proof that takes more processor time than this is given up."""
@@ -40,27 +36,29 @@ COLD_SECONDS = 10
 WORKERS = 64
 
 
-def lattice(rows, columns, drones):
-    """Customers near the points of a lattice, with the depot in its corner. Near ties make a wide tree."""
+def lattice(rows, columns, drone_speed):
+    """Customers near the points of a lattice, with the depot in its corner. Near ties make a wide tree.
+
+    There is one fast drone. With several, a single hard packing of their flights can keep one worker busy for seconds
+    after all the others have finished, and the step would then measure that packing."""
     points = np.indices((rows, columns)).reshape(2, -1).T
     points = points + np.random.default_rng(0).normal(0, 0.02, points.shape)
     drives = np.abs(points[:, None] - points).sum(axis=2)
-    flights = np.hypot(*(points[1:] - points[0]).T)
-    return pdstsp.Instance(f"lattice-{rows}x{columns}-{drones}", drones, drives, [None, *flights])
+    flights = np.hypot(*(points[1:] - points[0]).T) / drone_speed
+    return pdstsp.Instance(f"lattice-{rows}x{columns}-{drone_speed}", 1, drives, [None, *flights])
 
 
 def record_large_tree():
     for arguments in LATTICES:
         instance = lattice(*arguments)
         plan = pdstsp.solve(instance, "search", SEARCH_SECONDS, backend="scip").plan
-        expected = estimate_nodes(instance, plan, SAMPLE_WIDTH, SAMPLE_SECONDS)
-        print(f"{instance.name}: about {expected:,.0f} nodes, by a sample", flush=True)
-        if not LEAST_NODES <= expected <= MOST_EXPECTED_NODES:
-            continue
         tree = record(instance, plan, RECORD_SECONDS)
-        if tree is not None and len(tree.seconds) >= LEAST_NODES:
+        if tree is None:
+            print(f"{instance.name} is not proven in time", flush=True)
+        elif len(tree.seconds) < LEAST_NODES:
+            print(f"{instance.name} has only {len(tree.seconds):,} nodes", flush=True)
+        else:
             return tree
-        print("  it is not proven in time" if tree is None else f"  it has only {len(tree.seconds):,}", flush=True)
     sys.exit(f"no instance gave a finished tree of {LEAST_NODES:,} nodes: add others to LATTICES")
 
 
