@@ -27,7 +27,7 @@ _FIRST_DRONE_WEIGHT = 0.3
 """The surrogate's drone weight at the start of the search. Each operator hands it on to the next."""
 _RECAP_FACTOR = 100
 """The driving times are capped anew once the incumbent's makespan has fallen by this factor."""
-_NEW_TOUR_SWEEPS = 2
+_NEW_TOUR_SWEEPS = 1
 """The sweeps of local search that a new tour gets."""
 _TILT_SCALE = 0.5
 """The tilt in the price of a new plan's flights is this times a draw from Student's t distribution."""
@@ -35,18 +35,16 @@ _TILT_DEGREES_OF_FREEDOM = 3
 """That distribution has heavy tails, so that a few plans differ greatly from the rest."""
 _FEWEST_MOVES = 12
 """An annealing run has at least this many moves, however small the instance."""
-_LAST_TEMPERATURE = 0.02
+_LAST_TEMPERATURE = 0.07
 """The temperature at the end of an annealing run, in mean legs."""
 _FIRST_MAKESPAN_SHARE = 0.02
 """The surrogate's makespan share at the start of an annealing run."""
-_LAST_MAKESPAN_SHARE = 0.12
+_LAST_MAKESPAN_SHARE = 0.1
 """The share rises linearly to this. A larger one would keep the annealing from trading flights for detours."""
 _NODES_PER_STEP = 30_000
 """Between two pauses, members with about this many nodes in all are crossed."""
 _MOVES_PER_CROSSING = 8
 """Crossing one pair counts as this many moves towards an iteration limit."""
-_PATIENCE = 3
-"""An evolution ends after this many generations in a row without a change."""
 _ADAPTATION_RATE = 0.05
 """How fast a generation shifts the drone weight."""
 _RUNNERS_UP_SHARE = 0.5
@@ -129,8 +127,8 @@ class Operators:
         best = Individual(math.inf, tours[0])
         progress = Progress(self._drone_weight, math.inf, 0)
         runners_up = RunnersUp(math.ceil(_RUNNERS_UP_SHARE * size))
-        unchanged_generations = 0
-        while unchanged_generations < _PATIENCE and self._budget.left() > 0:
+        has_changed = True
+        while has_changed and self._budget.left() > 0:
             times_before = population.times.copy()
             surrogate = Surrogate(self._drone_weight, makespan_share)
             for part in self._random_ring(size):
@@ -142,10 +140,7 @@ class Operators:
                     best = self._collect_best(progress, best)
                     yield False
             self._budget.spend(_MOVES_PER_CROSSING * size)
-            if np.array_equal(population.times, times_before):
-                unchanged_generations += 1
-            else:
-                unchanged_generations = 0
+            has_changed = not np.array_equal(population.times, times_before)
             drones_late = np.count_nonzero(population.times[:, DRONES] > population.times[:, TRUCK])
             self._drone_weight = adapted_weight(self._drone_weight, float(drones_late / size), _ADAPTATION_RATE)
             runners_up.note(population, self._drone_weight)

@@ -17,8 +17,8 @@ from pdstsp.search.budget import Budget, Steps
 from pdstsp.search.operators import Individual, Operators
 from pdstsp.search.route import Problem
 
-_FIRST_SIZE = 24
-"""The number of members in the first epoch's population."""
+_FIRST_SIZE = 32
+"""The number of new plans in the first epoch's population."""
 _SIZE_GROWTH = 2.0
 """The factor by which the population grows from one epoch to the next."""
 _LARGEST_SIZE = 200
@@ -40,16 +40,16 @@ _FAST_EFFORT_GROWTH = _EFFORT_GROWTH**3
 """The same factor, once the population has reached its largest size."""
 _LARGEST_EFFORT = 100.0
 """The limit of that effort."""
-_ELITE_EFFORT = 20
+_ELITE_EFFORT = 12
 """The annealing moves per customer that an elite gets. The archive's best plan gets this times a new plan's effort."""
 _SUGGESTION_EFFORT = 3
 """The annealing moves per customer that a tour gets which the proof has suggested."""
 _SUGGESTION_CHANCE = 0.8
 """The chance that a member starts from such a tour, if there is one."""
 
-_WARM = 0.2
+_WARM = 0.5
 """The first temperature, in mean legs, for a new plan and for the archive's best."""
-_COOL = 0.1
+_COOL = 0.2
 """The first temperature for an elite and for a suggested tour, which should keep their shape."""
 _POPULATION_MAKESPAN_SHARE = 0.05
 """The surrogate's makespan share while a population evolves."""
@@ -82,6 +82,8 @@ class GeneticAlgorithm:
         self._suggest = suggest
         self._archive: list[Individual] = []
         """The best elites, best first."""
+        self._earlier_tours: list[Ints] = []
+        """The new plans of the last epoch, as they were before they evolved."""
         self._size: float = _FIRST_SIZE
         self._largest_size = min(max(instance.customers / 2, _FIRST_SIZE), _LARGEST_SIZE)
         self._effort = _FIRST_EFFORT
@@ -93,7 +95,7 @@ class GeneticAlgorithm:
             if budget_before <= 0:
                 return
             initial_population = yield from self._build_population(budget_before)
-            elite = yield from self._find_elite(initial_population)
+            elite = yield from self._find_elite(self._filled_up(initial_population))
             self._operators.send_elite(elite)
             distant_plans: list[Individual] = []
             if self._archive and _rounded_makespan(elite) == _rounded_makespan(self._archive[0]):
@@ -120,6 +122,13 @@ class GeneticAlgorithm:
                     self._add_to_archive(child)
             tours.append(member.tour)
         return tours
+
+    def _filled_up(self, tours: list[Ints]) -> list[Ints]:
+        """A population below the largest size also takes the last epoch's new plans, which cost nothing now."""
+        room = max(int(self._largest_size) - len(tours), 0)
+        population = tours + self._earlier_tours[:room]
+        self._earlier_tours = tours
+        return population
 
     def _find_elite(self, tours: list[Ints]) -> Steps[Individual]:
         """Evolve a population, and anneal its best plan."""
