@@ -11,6 +11,10 @@ _SHARE_IN_REACH = 0.15
 """The search's share of the time while the proof looks likely to end within the limit."""
 _SHARE_OUT_OF_REACH = 0.4
 """Its share while the proof does not."""
+_FIRST_SHARE = 0.07
+"""Its share in the first seconds of a proof. Most proofs end by then, and a better plan would hardly shorten them."""
+_FIRST_SECONDS = 1.0
+"""The seconds of this worker's proving for which that share holds."""
 _PATIENCE = 3
 """After this many epochs without a better plan, the share falls in inverse proportion to their number."""
 _LEAST_PART = 0.25
@@ -35,6 +39,7 @@ class SearchShare:
     def __init__(self, lead: bool) -> None:
         self._lead = lead
         self._owed_seconds = 0.0
+        self._proof_seconds = 0.0
         self._best = math.inf
         self._epoch_of_best = 0
         self._allowance = _LEAST_ALLOWANCE
@@ -58,11 +63,14 @@ class SearchShare:
         self._fruitless_seconds += seconds
 
     def proved(self, seconds: float, situation: Situation) -> None:
+        self._proof_seconds += seconds
         share = self._share(situation)
         self._owed_seconds += seconds * share / (1 - share)
 
     def _share(self, situation: Situation) -> float:
         share = _SHARE_IN_REACH if situation.proof_in_reach else _SHARE_OUT_OF_REACH
+        if situation.proof_in_reach and self._proof_seconds < _FIRST_SECONDS:
+            share = _FIRST_SHARE
         fruitless_epochs = situation.epochs - self._epoch_of_best
         if fruitless_epochs > _PATIENCE:
             share *= max(_PATIENCE / fruitless_epochs, _LEAST_PART)

@@ -2,7 +2,7 @@
 
 An epoch builds a population of new plans, evolves it until it stops changing, and anneals the best. That *elite* joins
 the archive, here and on the run's other workers, and the archive's members are crossed in turn. Nothing leads from the
-archive back into a population, so that epochs and workers stay independent and their elites differ.
+archive back into a population, so that workers stay independent and the elites differ.
 """
 
 import math

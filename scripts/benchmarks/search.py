@@ -38,7 +38,7 @@ ROAD_PROBLEM = "20170606T115437348436"
 
 def search(out):
     out.mkdir()
-    for seconds, least, most in ((1, 89, 0.001), (0.1, 70, 0.03)):
+    for seconds, least, most in ((1, 89, 0.001), (0.1, 80, 0.03)):
         rows = run(out / str(seconds), "--suite=tsplib", "--method=search", f"--time-limit={seconds}", "--seeds=3").rows
         show(f"search, tsplib, {seconds} s: matches, mean of 3 seeds", matches(rows) / 3, least=least)
         show("  mean gap, %", mean(rows), most=most)

@@ -7,14 +7,14 @@ from pdstsp.methods.search_share import SearchShare, Situation
 STEP = 0.01
 
 
-def seconds_searched(share, seconds, workers=1, others_are_waiting=False):
+def seconds_searched(share, seconds, workers=1, others_are_waiting=False, in_reach=False):
     searched = 0.0
     for _ in range(round(seconds / STEP)):
         if share.is_due:
             share.searched(STEP)
             searched += STEP
         else:
-            share.proved(STEP, Situation(False, 0, workers, others_are_waiting))
+            share.proved(STEP, Situation(in_reach, 0, workers, others_are_waiting))
     return searched
 
 
@@ -40,3 +40,9 @@ def test_a_long_wait_does_not_end_the_search_for_long():
     share = share_of(lead=True)
     share.searched(1000.0)
     assert seconds_searched(share, 10) > 3.5
+
+
+def test_a_proof_that_is_in_reach_has_its_first_second_nearly_to_itself():
+    share = share_of(lead=True)
+    assert seconds_searched(share, 1, in_reach=True) == pytest.approx(0.07, abs=0.015)
+    assert seconds_searched(share, 10, in_reach=True) == pytest.approx(1.5, abs=0.03)
