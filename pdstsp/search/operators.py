@@ -49,7 +49,11 @@ _ADAPTATION_RATE = 0.05
 """How fast a generation shifts the drone weight."""
 _RUNNERS_UP_SHARE = 0.5
 """An evolution keeps this many runners-up for each member."""
-_SPLIT_EFFORT = 20_000
+_MOST_RUNNERS_UP = 32
+"""It keeps no more than this many."""
+_RUNNER_UP_SLACK = 0.5
+"""A runner-up is split if its priced time is at most so many mean legs above the best makespan."""
+_SPLIT_EFFORT = 60_000
 """The cap on the work of the split that balances a plan."""
 
 
@@ -126,7 +130,7 @@ class Operators:
         work = new_work(size, self._nodes)
         best = Individual(math.inf, tours[0])
         progress = Progress(self._drone_weight, math.inf, 0)
-        runners_up = RunnersUp(math.ceil(_RUNNERS_UP_SHARE * size))
+        runners_up = RunnersUp(min(math.ceil(_RUNNERS_UP_SHARE * size), _MOST_RUNNERS_UP))
         has_changed = True
         while has_changed and self._budget.left() > 0:
             times_before = population.times.copy()
@@ -147,9 +151,9 @@ class Operators:
         return Evolution(best, runners_up.best(self._drone_weight))
 
     def balance(self, best: Individual, runners_up: Sequence[RunnerUp] = ()) -> Steps[Individual]:
-        """Split the best plan anew, and each runner-up whose priced time is below the best makespan so far."""
+        """Split the best plan anew, and each runner-up whose priced time is not far above the best makespan so far."""
         for priced_time, tour in [RunnerUp(0.0, best.tour), *runners_up]:
-            if priced_time >= best.makespan or self._budget.left() <= 0:
+            if priced_time > best.makespan * (1 + _RUNNER_UP_SLACK / self._nodes) or self._budget.left() <= 0:
                 break
             best = self._split_anew(tour, best.makespan) or best
             yield False

@@ -18,7 +18,9 @@ from pdstsp.search.operators import Individual, Operators
 from pdstsp.search.route import Problem
 
 _FIRST_SIZE = 32
-"""The number of new plans in the first epoch's population."""
+"""The number of new plans in the first epoch's population, if a proof is waiting for its elite."""
+_UNHURRIED_NODES = 16_000
+"""Otherwise its members may have about this many nodes in all, since one large epoch beats two small ones."""
 _SIZE_GROWTH = 2.0
 """The factor by which the population grows from one epoch to the next."""
 _LARGEST_SIZE = 200
@@ -27,12 +29,12 @@ _SMALLEST_SIZE = 12
 """The population shrinks to at least this size when the budget is nearly spent."""
 _BUILDING_SHARE = 0.5
 """Building a population takes at most this share of the budget that is left."""
-_EPOCH_SHARE = 0.8
+_EPOCH_SHARE = 0.7
 """The next epoch is sized to take at most this share of the budget that is left."""
 _LEAST_SPENT = 1e-9
 """An epoch is taken to have spent at least this much of the budget, which is then divided by it."""
 
-_FIRST_EFFORT = 0.6
+_FIRST_EFFORT = 0.5
 """The annealing moves per customer that a new plan gets in the first epoch."""
 _EFFORT_GROWTH = 1.1
 """The factor by which that effort grows from one epoch to the next."""
@@ -74,8 +76,9 @@ class GeneticAlgorithm:
         problem: Problem,
         budget: Budget,
         suggest: Callable[[], Ints | None],
+        is_hurried: bool,
     ) -> None:
-        """`suggest` returns a tour from which a member may start, or None."""
+        """`suggest` returns a tour from which a member may start, or None. A hurried search has a short first epoch."""
         self._operators = Operators(instance, context, problem, budget)
         self._rng = context.rng
         self._budget = budget
@@ -84,8 +87,10 @@ class GeneticAlgorithm:
         """The best elites, best first."""
         self._earlier_tours: list[Ints] = []
         """The new plans of the last epoch, as they were before they evolved."""
-        self._size: float = _FIRST_SIZE
         self._largest_size = min(max(instance.customers / 2, _FIRST_SIZE), _LARGEST_SIZE)
+        self._size: float = _FIRST_SIZE
+        if not is_hurried:
+            self._size = min(max(_UNHURRIED_NODES / (instance.customers + 1), _FIRST_SIZE), self._largest_size)
         self._effort = _FIRST_EFFORT
 
     def run(self) -> Steps[None]:

@@ -31,6 +31,8 @@ class Search:
         self._instance = instance
         self._context = context
         self._budget = Budget(context, iterations)
+        self._is_hurried = False
+        """Whether a proof is waiting for the first elite."""
         self._steps = self._run()
         self.suggest: Callable[[], Ints | None] = lambda: None
         """Whenever this returns a tour, most members of a population start from it. `hybrid` sets it."""
@@ -52,6 +54,7 @@ class Search:
         """Let the lead slice search for some epochs, so that the incumbent is worth trying to prove. It stops
         once another worker has sent an elite: that one can search meanwhile, and would otherwise wait for the root."""
         context = self._context
+        self._is_hurried = True
         if self._instance.trucks > 1:
             epochs = _WARM_UP_TOURNAMENTS
         deadline = context.elapsed() + _WARM_UP_SHARE * context.remaining()
@@ -82,4 +85,7 @@ class Search:
             yield from Tournaments(instance, context, self._problem, self._budget).run()
         else:
             # `suggest` is looked up at each call, because it may be set after the search has begun.
-            yield from GeneticAlgorithm(instance, context, self._problem, self._budget, lambda: self.suggest()).run()
+            algorithm = GeneticAlgorithm(
+                instance, context, self._problem, self._budget, lambda: self.suggest(), self._is_hurried
+            )
+            yield from algorithm.run()

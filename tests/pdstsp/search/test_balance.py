@@ -57,14 +57,14 @@ def test_balancing_trades_one_flight_for_two():
     assert best.makespan == context.makespan == evaluate(instance, context.incumbent) == 12
 
 
-def test_a_runner_up_is_split_only_if_its_priced_time_is_below_the_best_makespan():
+def test_a_runner_up_is_split_only_if_its_priced_time_is_near_the_best_makespan():
     instance = scattered(40, drones=1)
     operators, _ = operators_for(instance)
     poor = result_of(operators.balance(Individual(math.inf, np.arange(1, 41))))
     good = result_of(operators.anneal(operators.new_tour(), 20, 0.2))
     assert good.makespan < 0.6 * poor.makespan
     assert result_of(operators.balance(poor, [RunnerUp(0.0, good.tour)])).makespan <= good.makespan * (1 + 1e-12)
-    assert result_of(operators.balance(poor, [RunnerUp(poor.makespan, good.tour)])).makespan > good.makespan
+    assert result_of(operators.balance(poor, [RunnerUp(1.1 * poor.makespan, good.tour)])).makespan > good.makespan
 
 
 def test_the_runners_up_are_the_distinct_plans_of_least_priced_time_in_any_generation():
