@@ -84,7 +84,8 @@ class Dataset:
 
     def _start_part(self, number: int) -> None:
         self._number = number
-        self._tail = self._schema.empty_table()
+        # Unlike `empty_table`, this does not import pandas, for which the start of the workers would have to wait.
+        self._tail = pa.Table.from_batches([], self._schema)
         self._tail_data: bytes | None = None
 
     def _reread(self, path: str) -> tuple[bytes, pa.Table]:

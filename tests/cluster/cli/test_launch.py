@@ -42,6 +42,7 @@ def test_a_resumed_campaign_has_a_likely_time_left_before_any_further_run_has_en
     line = f"run tiny.json --method {write_method(tmp_path, 'return NINE')} --time-limit 1h --out out"
     command(line)
     monkeypatch.setattr("cluster.cli.display._FIRST_PAUSE", 0.0)
+    monkeypatch.setattr("cluster.cli.display._LONGEST_PAUSE", 0.0)
     monkeypatch.setattr("cluster.coordination.coordinator.CHORE_SECONDS", 0.0)
     busy = [shown for shown in command(line, "--seeds=3")[1].splitlines() if "workers busy" in shown]
     assert busy[0].startswith("1/3 runs") and "probably 1s left, at most 2h00m" in busy[0]
