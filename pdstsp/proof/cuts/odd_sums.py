@@ -70,7 +70,7 @@ def _has(vector: Bits, bit: int) -> bool:
 
 @step
 def _flip(vector: Bits, bit: int) -> None:
-    vector[bit // _WORD_BITS] ^= 1 << (bit % _WORD_BITS)
+    vector[bit // _WORD_BITS] ^= np.int64(1) << (bit % _WORD_BITS)
 
 
 @loop

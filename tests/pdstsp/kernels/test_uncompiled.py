@@ -1,7 +1,9 @@
+import copy
 import json
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from pdstsp.kernels import uncompiled
 from pdstsp.kernels.compiling import Kernel
 from pdstsp.methods import hybrid, registry, warm_up
 from pdstsp.proof.bounds.subsets import best_subset
+from pdstsp.proof.cuts.odd_sums import odd_sums
 from pdstsp.split.packing import pack
 
 SHEET = Path(pdstsp.__file__).parents[1] / "datasets/examples/deliveries.csv"
@@ -75,6 +78,39 @@ def test_the_kernels_that_decide_bounds_agree_with_their_compiled_code(seed):
     instance = awkward_instance(seed, customers=7)
     arguments = (instance.truck_times, instance.drone_times, instance.drones, np.inf, 100 + 10 * seed)
     np.testing.assert_equal(uncompiled.stand_in(best_subset)(*arguments), best_subset(*arguments))
+
+
+def test_parity_sums_use_the_top_bit_of_a_word_in_plain_python_too():
+    rows, columns = np.nonzero(np.random.default_rng(0).random((120, 80)) < 0.05)
+    arguments = (np.searchsorted(rows, np.arange(121)), columns.copy(), 80, np.zeros(120), 0.1)
+    np.testing.assert_equal(uncompiled.stand_in(odd_sums)(*arguments), odd_sums(*arguments))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("trucks", [1, 2])
+def test_the_kernels_of_the_lp_and_its_cuts_agree_with_their_compiled_code(monkeypatch, trucks):
+    """They compute with words of 32 bits, which plain Python does not widen."""
+    registry.resolve("exact").prepare(fleet=trucks > 1)
+    calls = Counter()
+
+    def call(kernel, *arguments):
+        name = kernel.__name__
+        calls[name] += 1
+        is_compared = kernel.__module__.startswith(("pdstsp.proof.lp", "pdstsp.proof.cuts")) and calls[name] <= 10
+        if not is_compared or name == "new_comb":  # that one returns memory which nothing has written yet
+            return Dispatcher.__call__(kernel, *arguments)
+        copies = copy.deepcopy(arguments)
+        plain = uncompiled.stand_in(kernel)(*copies)
+        compiled = Dispatcher.__call__(kernel, *arguments)
+        np.testing.assert_equal((plain, copies), (compiled, arguments), err_msg=name)
+        return compiled
+
+    monkeypatch.setattr(Kernel, "__call__", call)
+    monkeypatch.setattr(uncompiled, "_seconds_spent", 0.0)
+    monkeypatch.setattr("pdstsp.proof.fleet.ladder.MOST_NODES_FOR_INSERTIONS", 0)
+    assert pdstsp.solve(scattered(12, drones=1, seed=2, trucks=trucks), "exact").status == "optimal"
+    expected = {"subtract_rows", "violated_subtours", "blossoms" if trucks == 1 else "_ascend"}
+    assert expected <= calls.keys()
 
 
 @pytest.mark.parametrize(
