@@ -96,6 +96,12 @@ class Checkpoints:
             for filing in self._filers[run].work(lambda: time.monotonic() < until):
                 self._store.changed(tree, [filing])
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether a growing tree is halfway through a snapshot, or through the search for its closed subtrees."""
+        is_filing = any(filer.is_walking and not run.method_has_ended for run, filer in self._filers.items())
+        return is_filing or any(map(self._store.is_being_copied, self._trees.values()))
+
     def pieces_to_keep(self, run: Run) -> set[str] | None:
         """Those on which the run's tree will still rest once it is closed. None if its trees have not been read."""
         if run.needs_no_tree:

@@ -103,7 +103,8 @@ class Coordinator:
         chores_due = 0.0
         while (not self._scheduler.done or self._recorder.is_in_outage) and not should_stop():
             self._hand_out_slices()
-            if self._now >= chores_due:
+            # A backlog gets every turn, or fast workers would add records to a tree more quickly than they leave it.
+            if self._now >= chores_due or self._recorder.has_backlog:
                 chores_due = self._now + CHORE_SECONDS
                 self._do_chores()
             self._take_in_messages()

@@ -164,6 +164,11 @@ class Recorder:
         """Whether rows are waiting for a store that did not answer."""
         return self._outage.began is not None
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether the latest flush left work on a large tree for the next."""
+        return self._checkpoints.has_backlog and not self.is_in_outage
+
     def flush_patiently(self, now: float) -> str | None:
         """Flush, but sit out a remote store's outage with the rows in memory. Returns what to tell the user."""
         if now < self._outage.retry_at:

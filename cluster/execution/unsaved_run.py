@@ -113,6 +113,7 @@ class _Memory(Recorder):
     """A recorder without a store. It keeps the result alone."""
 
     is_in_outage = False
+    has_backlog = False
     pieces_of = None
 
     def __init__(self) -> None:

@@ -17,6 +17,8 @@ class Filer:
         self._write = write
         self._steps: Iterator[tuple[int, NewPiece | None]] = iter(())
         self._unwritten: tuple[int, NewPiece] | None = None
+        self.is_walking = False
+        """Whether it is on its way through the tree."""
 
     def work(self, has_time: Callable[[], bool]) -> Iterator[Filing]:
         """Go on through the tree until a piece is full. Filing it takes a while, so that is left to the next call."""
@@ -30,10 +32,10 @@ class Filer:
         """Returns False if there is nothing to do for now."""
         step = next(self._steps, None)
         if step is None:
-            is_due = self._records.size >= _GROWTH * self._records.unfiled_bytes + pieces.PIECE_BYTES
-            if is_due:
+            self.is_walking = self._records.size >= _GROWTH * self._records.unfiled_bytes + pieces.PIECE_BYTES
+            if self.is_walking:
                 self._steps = self._walk_all_scopes()
-            return is_due
+            return self.is_walking
         scope, piece = step
         if piece is not None:
             self._unwritten = scope, piece

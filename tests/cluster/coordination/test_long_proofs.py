@@ -5,6 +5,7 @@ import io
 import random
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from rich.console import Console
 from support.campaigns import coordinate, rows, tiny_campaign
@@ -138,6 +139,18 @@ def test_a_lost_piece_is_made_again(tmp_path, monkeypatch, harm):
     assert not stored.has_passed(*rows(stored))
     row = verified(coordinate(campaign(tmp_path), out, CheckingPool(monkeypatch, seed=1)))
     assert row["certified"] and [path.stem for path in stored_pieces(out)] == sorted(listed(out, row))
+
+
+def test_filing_goes_on_in_every_turn_once_it_has_begun(tmp_path, monkeypatch):
+    turns_between_chores = 10
+    monkeypatch.setattr(coordinator, "CHORE_SECONDS", 0.1 * turns_between_chores)
+    out = tmp_path / "out"
+    pool = CheckingPool(monkeypatch)
+    counts = []
+    pool.before_step = lambda: pool.checkers or counts.append(len(stored_pieces(out)))
+    assert verified(coordinate(campaign(tmp_path), out, pool))["certified"]
+    turns_with_a_piece = np.flatnonzero(np.diff(counts))
+    assert np.diff(turns_with_a_piece).min() < turns_between_chores / 2
 
 
 def test_a_tree_that_has_lost_a_piece_starts_again(tmp_path, monkeypatch):
