@@ -16,6 +16,7 @@ from pdstsp.formats import to_json
 from pdstsp.frontier import Frontier, LocalExchange
 from pdstsp.proof import checker
 from pdstsp.proof.certificate import certificate
+from pdstsp.proof.cuts import separation
 from pdstsp.proof.errors import Uncertifiable
 from pdstsp.proof.fleet import ladder
 from pdstsp.proof.tree.prover import Prover
@@ -31,6 +32,10 @@ SEEDS = range(20_000)
 PROCESSES = 2
 STOPPED_EARLY = 0.25
 TWO_PROVERS = 0.25
+LATE_RULES = 0.5
+"""This share of the proofs uses the rules of long ones from the start, which no small instance would reach."""
+EARLY_COLUMNS = separation._EARLY_COLUMNS
+FRACTIONAL_FOR_PARITY = separation._FRACTIONAL_FOR_PARITY
 SECONDS_EACH = 20
 FAULTS = ("wrong bounds", "wrong proofs", "rejected certificates", "errors", "left open without a stop")
 
@@ -73,6 +78,9 @@ def findings(seed):
     rng = np.random.default_rng([seed, 1])
     instance = awkward_instance(seed, trucks=int(rng.choice([2, 2, 2, 3, 4, 9])) if seed % 2 else 1)
     ladder.MOST_NODES_FOR_INSERTIONS = checker.MOST_NODES_FOR_INSERTIONS if seed % 4 == 1 else 0
+    is_late = rng.random() < LATE_RULES
+    separation._EARLY_COLUMNS = 0 if is_late else EARLY_COLUMNS
+    separation._FRACTIONAL_FOR_PARITY = 1 if is_late else FRACTIONAL_FOR_PARITY
     fuse = Fuse(rng.integers(20) if rng.random() < STOPPED_EARLY else math.inf)
     plan, bound, frontier = prove(instance, rng, fuse)
     makespan = evaluate(instance, plan)
