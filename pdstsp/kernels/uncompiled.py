@@ -1,8 +1,9 @@
 """Running kernels as the plain Python that they are written in, when that takes less time than compiling them.
 
 That is a few hundred times slower. It also computes in NumPy's scalars, which keep a narrow integer type where Numba
-widens it to 64 bits. So a bound may rest on an uncompiled kernel only if all its numbers have 64 bits, as those of the
-dynamic programme and the packing do.
+widens it to 64 bits, and in Python's integers, which never wrap around. So a kernel that a proof calls must give the
+same result either way. The dynamic programme and the packing compute in 64 bits. The tree's kernels use 32, for
+indices and for the weights of `tour_weights.py`, whose sums fit on instances as small as those that run uncompiled.
 """
 
 import time
