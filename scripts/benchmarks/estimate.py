@@ -20,14 +20,14 @@ from pdstsp.solving import LocalRun, Task
 
 from .measuring import show
 
-INSTANCES = ("rat575-80-3-1-1", "gr120-t3-d6", "rat783-80-4-1-1", "eil101-t2-d4", "rat783-80-2-2-1", "gr120-t2-d6")
-CANDIDATES = [(name, seed) for seed in range(1, 5) for name in INSTANCES]
+INSTANCES = ("rat783-80-2-1-1", "eil101-t2-d4", "pr264-60-2-1-1", "gr120-t2-d6", "rat783-80-2-4-1", "pr152-t2-d4")
+CANDIDATES = [(name, seed) for seed in range(2, 6) for name in INSTANCES]
 """Instances and seeds, which are tried in this order until there are enough long proofs.
-The estimate was fitted to other seeds."""
+The estimate was fitted to 20 proofs with seed 1, five of them on these instances."""
 PROOFS = 10
 LEAST_SECONDS = 20
 TIME_LIMIT = 60
-HOPELESS = ("pr264-80-4-1-1", "pr152-t2-d6")
+HOPELESS = ("gr229-t3-d6", "pr152-t2-d6")
 """The records leave these far from proven."""
 HOPELESS_SECONDS = 20
 AT_ONCE = 2
