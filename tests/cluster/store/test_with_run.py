@@ -93,7 +93,8 @@ def test_a_campaign_on_s3_is_resumed_and_verified(own_files, command):
 @needs_namespaces
 def test_a_disk_that_fills_stops_the_campaign_and_keeps_its_rows(own_files):
     Path("disk").mkdir()
-    on_small_disk = 'mount -t tmpfs -o size=400k none disk; "$@"; code=$?; cp -r disk/out kept; exit $code'
+    # The manifest takes 210 KB, and twice that while the first worker's host is added to it.
+    on_small_disk = 'mount -t tmpfs -o size=560k none disk; "$@"; code=$?; cp -r disk/out kept; exit $code'
     prefix = [*LOOPBACK_ONLY, "unshare", "--mount", "sh", "-c", on_small_disk, "-"]
     arguments = [*prefix, *COMMAND, *RUN, "--seeds", "20000", "--out", "disk/out"]
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=600)
